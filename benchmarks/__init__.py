@@ -1,0 +1,1 @@
+"""Speed, scaling and accuracy runs, each beside its peers."""

@@ -1,0 +1,1 @@
+"""High-throughput Holter ECG analysis. For research, not diagnosis."""

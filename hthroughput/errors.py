@@ -1,0 +1,13 @@
+"""The errors that users are meant to see."""
+
+
+class HthroughputError(Exception):
+    """Base of every error raised on purpose; the message is complete without a traceback."""
+
+
+class UsageError(HthroughputError, ValueError):
+    """A wrong argument, setting, source or store. The command line exits with 2."""
+
+
+class RecordError(HthroughputError):
+    """One record cannot be read or analysed. The message names the file, cause and remedy."""

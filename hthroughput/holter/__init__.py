@@ -1,0 +1,1 @@
+"""Findings: quality, beats, beat types, rhythm, HRV and the summary."""

@@ -1,0 +1,92 @@
+"""One record's analysis in three steps: plan it, analyse each block, and join the parts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hthroughput.holter import findings
+from hthroughput.holter.beats import detect_beats
+from hthroughput.holter.summary import summarise
+from hthroughput.methods import suite
+from hthroughput.methods.block import Block, Extent, cut_record
+from hthroughput.readers.recording import Recording, Samples, to_millivolts
+from hthroughput.settings import Settings
+
+Arrays = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What every block of a record needs to know. Small and picklable."""
+
+    recording: Recording
+    leads: tuple[int, ...]
+    settings: Settings
+    extents: tuple[Extent, ...]
+    starts: suite.Starts
+
+
+@dataclass(frozen=True)
+class Part:
+    """The small per-window and per-beat arrays of one block."""
+
+    methods: suite.Part
+    findings: Arrays
+
+
+@dataclass(frozen=True)
+class Result:
+    """A record's variables by their registry names, its summary, and what to warn of."""
+
+    arrays: Arrays
+    summary: dict[str, Any]
+    warnings: tuple[str, ...]
+
+
+def plan_record(recording: Recording, leads: tuple[int, ...], settings: Settings) -> Plan:
+    """Cut the record into blocks, and find what the methods take from its beginning."""
+    extents = cut_record(recording.n_samples, recording.fs, suite.halo_seconds(settings))
+    blocks = (_load(recording, leads, extent) for extent in extents)
+    return Plan(recording, leads, settings, extents, suite.find_starts(blocks, settings))
+
+
+def analyse_block(plan: Plan, number: int, samples: Samples | None = None) -> Part:
+    """Analyse one block. `samples` are those of its extent, for every lead, if already read."""
+    block = _load(plan.recording, plan.leads, plan.extents[number], samples)
+    beats = detect_beats(block, plan.settings.findings.models)
+    return Part(
+        suite.measure_block(block, beats.position, plan.starts, plan.settings),
+        findings.measure_block(block, beats, plan.settings.findings),
+    )
+
+
+def finish_record(plan: Plan, parts: list[Part]) -> Result:
+    """Join the parts of all blocks, in order, into the record's result."""
+    recording = plan.recording
+    found, kept, warnings = findings.conclude(
+        [part.findings for part in parts], recording.fs, recording.n_samples, plan.settings.findings
+    )
+    published, notes = suite.conclude(
+        [part.methods for part in parts], plan.starts, found, kept, recording, plan.settings
+    )
+    arrays = found | published
+    names = [recording.leads[lead].name for lead in plan.leads]
+    summary = summarise(arrays, recording, names, plan.settings)
+    return Result(arrays, summary, (*recording.warnings, *warnings, *notes))
+
+
+def analyse_recording(recording: Recording, leads: tuple[int, ...], settings: Settings) -> Result:
+    """All three steps, in this process."""
+    plan = plan_record(recording, leads, settings)
+    return finish_record(plan, [analyse_block(plan, n) for n in range(len(plan.extents))])
+
+
+def _load(
+    recording: Recording, leads: tuple[int, ...], extent: Extent, samples: Samples | None = None
+) -> Block:
+    if samples is None:
+        samples = recording.read(extent.read_start, extent.read_stop)
+    millivolts = [to_millivolts(np.asarray(samples[n]), recording.leads[n]) for n in leads]
+    return Block(millivolts, recording.fs, extent)

@@ -1,0 +1,46 @@
+"""Find and load the fitted models. Importing this does not import JAX."""
+
+import hashlib
+import zipfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hthroughput.errors import UsageError
+
+SHIPPED = Path(__file__).parent / "models"
+
+
+def _files(folder: str) -> dict[str, Path]:
+    """The shipped models by name, each replaced by its namesake in `folder` if there is one."""
+    own = sorted(Path(folder).glob("*.npz")) if folder else []
+    if folder and not own:
+        raise UsageError(f"setting findings.models: {folder} is not a folder of .npz models")
+    return {path.stem: path for path in [*sorted(SHIPPED.glob("*.npz")), *own]}
+
+
+def models_digest(folder: str = "") -> str:
+    """A fingerprint of the models that the setting `findings.models` selects."""
+    digest = hashlib.sha256()
+    for path in _files(folder).values():
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def load_weights(name: str, folder: str = "") -> dict[str, Any]:
+    """One model's arrays, on the JAX device."""
+    path = _files(folder)[name]
+    return _load(path, path.stat().st_mtime_ns)
+
+
+@cache
+def _load(path: Path, _modified: int) -> dict[str, Any]:
+    import jax
+
+    try:
+        with np.load(path) as arrays:
+            return jax.device_put(dict(arrays))
+    except (OSError, ValueError, zipfile.BadZipFile) as error:
+        raise UsageError(f"{path}: not a model file ({error}); fit it again") from None

@@ -1,0 +1,1 @@
+"""One file per paper, as published. Their verdicts are never presented as findings."""

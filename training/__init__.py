@@ -1,0 +1,1 @@
+"""Seeded scripts that refit the shipped models from public records."""
