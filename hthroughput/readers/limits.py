@@ -1,0 +1,47 @@
+"""The largest recording that is accepted. Readers check a header's claims before they allocate."""
+
+from hthroughput.errors import RecordError
+
+MAX_DAYS = 100
+MAX_LEADS = 64
+MIN_HZ = 50
+MAX_HZ = 20_000
+# Half an hour of every lead is in memory at once, so leads and rate are also limited together.
+MAX_SAMPLES_PER_SECOND = 131_072
+# Signals of any kind in one file.
+MAX_CHANNELS = 1024
+
+
+def check_limits(fs: float, n_samples: float, n_leads: int) -> None:
+    """Refuse a rate, length or number of ECG leads outside the limits."""
+    if not MIN_HZ <= fs <= MAX_HZ:
+        problem = f"a sampling rate of {fs:g} Hz is outside the limits of {MIN_HZ} to {MAX_HZ:,} Hz"
+    elif n_samples > MAX_DAYS * 86_400 * fs:
+        problem = f"a length of {n_samples / fs / 86_400:,.1f} days is over the limit of {MAX_DAYS}"
+    elif n_leads > MAX_LEADS:
+        problem = f"{n_leads} ECG leads are over the limit of {MAX_LEADS}"
+    elif n_leads * fs > MAX_SAMPLES_PER_SECOND:
+        problem = (
+            f"{n_leads} leads at {fs:g} Hz are over the limit of "
+            f"{MAX_SAMPLES_PER_SECOND:,} samples a second"
+        )
+    else:
+        return
+    raise RecordError(f"{problem}; correct the figure if it is wrong, or convert the recording")
+
+
+def check_channels(count: int) -> None:
+    """Refuse a header that lists more signals than any recorder has."""
+    if count > MAX_CHANNELS:
+        raise RecordError(
+            f"{count:,} signals are over the limit of {MAX_CHANNELS:,}; "
+            "correct the header, or export the ECG alone"
+        )
+
+
+def cut_short(held_seconds: float, promised_seconds: float) -> str:
+    """The warning for a file that ends before its header says it does."""
+    return (
+        f"The file is cut short: it holds {held_seconds:,.1f} s of the {promised_seconds:,.1f} s "
+        "that its header promises, and was analysed as far as it goes."
+    )
