@@ -31,7 +31,8 @@ def _low_pass(default: float) -> Any:
 
 
 def _window(default: float) -> Any:
-    return _within(default, 1, CONTEXT_SECONDS)
+    # Two seconds of one value make a gap, so a flat window of at least that length is undefined.
+    return _within(default, 2, CONTEXT_SECONDS)
 
 
 def _step() -> Any:

@@ -14,8 +14,9 @@ from hthroughput.methods.filters import Signal
 FOLDS = 4
 FOLD_MODELS = Path("build/folds")
 
-# The MIT-BIH Arrhythmia Database's directory says that 201 and 202 come from one tape.
-_SAME_PATIENT = {"mitdb/202": "mitdb/201"}
+# The MIT-BIH Arrhythmia Database's directory says that 201 and 202 come from one tape. vfdb names
+# no patients, but 418 and 419 look alike enough to be kept together.
+_SAME_PATIENT = {"mitdb/202": "mitdb/201", "vfdb/419": "vfdb/418"}
 
 
 def data_folder() -> Path:

@@ -25,7 +25,8 @@ class Plan:
     leads: tuple[int, ...]
     settings: Settings
     extents: tuple[Extent, ...]
-    starts: suite.Starts
+    # None for a record of one block, which finds its own and is then read only once.
+    references: suite.References | None
 
 
 @dataclass(frozen=True)
@@ -46,18 +47,20 @@ class Result:
 
 
 def plan_record(recording: Recording, leads: tuple[int, ...], settings: Settings) -> Plan:
-    """Cut the record into blocks, and find what the methods take from its beginning."""
+    """Cut the record into blocks, and find the CPSD references near its beginning."""
     extents = cut_record(recording.n_samples, recording.fs, suite.halo_seconds(settings))
     blocks = (_load(recording, leads, extent) for extent in extents)
-    return Plan(recording, leads, settings, extents, suite.find_starts(blocks, settings))
+    references = suite.find_references(blocks, settings) if len(extents) > 1 else None
+    return Plan(recording, leads, settings, extents, references)
 
 
 def analyse_block(plan: Plan, number: int, samples: Samples | None = None) -> Part:
     """Analyse one block. `samples` are those of its extent, for every lead, if already read."""
     block = _load(plan.recording, plan.leads, plan.extents[number], samples)
     beats = detect_beats(block, plan.settings.findings.models)
+    references = plan.references or suite.find_references([block], plan.settings)
     return Part(
-        suite.measure_block(block, beats.position, plan.starts, plan.settings),
+        suite.measure_block(block, beats.position, references, plan.settings),
         findings.measure_block(block, beats, plan.settings.findings),
     )
 
@@ -68,13 +71,17 @@ def finish_record(plan: Plan, parts: list[Part]) -> Result:
     found, kept, warnings = findings.conclude(
         [part.findings for part in parts], recording.fs, recording.n_samples, plan.settings.findings
     )
-    published, notes = suite.conclude(
-        [part.methods for part in parts], plan.starts, found, kept, recording, plan.settings
+    arrays = found | suite.conclude(
+        [part.methods for part in parts],
+        found,
+        kept,
+        recording,
+        lambda number: _load(recording, plan.leads, plan.extents[number]),
+        plan.settings,
     )
-    arrays = found | published
     names = [recording.leads[lead].name for lead in plan.leads]
     summary = summarise(arrays, recording, names, plan.settings)
-    return Result(arrays, summary, (*recording.warnings, *warnings, *notes))
+    return Result(arrays, summary, (*recording.warnings, *warnings))
 
 
 def analyse_recording(recording: Recording, leads: tuple[int, ...], settings: Settings) -> Result:

@@ -1,0 +1,33 @@
+"""Sliding windows over a signal, a tile at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from hthroughput.kernels.tiles import map_tiles
+
+
+def cut(signal: Float[Array, " n"], starts: Int[Array, " m"], length: int) -> Float[Array, "m _"]:
+    """The windows of `length` samples at `starts`, each moved inside the signal if need be."""
+    return jax.vmap(lambda start: lax.dynamic_slice(signal, (start,), (length,)))(starts)
+
+
+def map_windows(
+    kernel: Callable[[Array], Any],
+    signal: Float[Array, " n"],
+    count: Int[Array, ""],
+    length: int,
+    step: int,
+    tile: int,
+) -> Any:
+    """Apply `kernel`, written for one window, to the first `count` windows of the signal."""
+
+    def windows(first: Array) -> Any:
+        starts = (first + jnp.arange(tile, dtype=jnp.int32)) * step
+        return jax.vmap(kernel)(cut(signal, starts, length))
+
+    return map_tiles(windows, count, tile, len(signal) // step + 1)

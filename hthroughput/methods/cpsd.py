@@ -1,0 +1,118 @@
+"""Complex phase space difference (Liu et al. 2010).
+
+Departures from the paper, and choices where it is silent:
+- The filters are zero-phase, and the signal is at 250 Hz whatever the source's rate.
+- Equation 8 puts the largest sample one cell outside the matrix; it goes in the last cell.
+- The reference is the first of the first two successive windows that are both defined, fill at
+  most `reference_filled_max` of the cells, and differ. Without such a pair, and before it, the
+  difference count and the index are undefined.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hthroughput.codes import Verdict
+from hthroughput.kernels.histograms import difference_counts, visit_counts
+from hthroughput.methods.block import Block, Trace
+from hthroughput.methods.filters import Band, Signal
+from hthroughput.methods.windows import Arrays, Windows, points, ratio, start_times
+from hthroughput.settings import FS, CpsdSettings
+
+# The reference is nearly always among a record's first windows, so these are tried alone first.
+_FIRST_TRY = 16
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A lead's reference: its window's number in the record, its visit counts, and the first CV."""
+
+    window: int
+    counts: NDArray[np.int32]
+    first_difference: int
+
+
+def band(settings: CpsdSettings) -> Band:
+    """The paper's pre-processing filter."""
+    notches = (settings.mains_hz,) if settings.mains_hz else ()
+    return Band(settings.low_hz, settings.high_hz, settings.filter_order, notches)
+
+
+def portrait_counts(window: Signal, settings: CpsdSettings) -> NDArray[np.int32]:
+    """The phase space matrix of one filtered window, indexed [x(n), x(n + delay)]."""
+    counts = visit_counts(window, points(settings.delay_seconds), settings.bins)
+    return np.asarray(counts).reshape(settings.bins, settings.bins)
+
+
+def find_reference(block: Block, trace: Trace, settings: CpsdSettings) -> Reference | None:
+    """The first acceptable reference that starts in this block."""
+    windows = _windows(block, settings, extra=1)
+    blank = np.zeros(settings.bins**2, np.int32)
+    for tried in (replace(windows, count=min(windows.count, _FIRST_TRY)), windows):
+        filled, _ = _compare(trace, tried, blank, settings)
+        normal = (filled >= 0) & (filled / settings.bins**2 <= settings.reference_filled_max)
+        for start in tried.starts[:-1][normal[:-1] & normal[1:]]:
+            signal = trace.band(band(settings))[start:]
+            first = portrait_counts(signal[: tried.length], settings)
+            second = portrait_counts(signal[tried.step :][: tried.length], settings)
+            if difference := int(np.count_nonzero(first != second)):
+                return Reference(int(block.start * FS + start) // tried.step, first, difference)
+    return None
+
+
+def measure(
+    block: Block, trace: Trace, reference: Reference | None, settings: CpsdSettings
+) -> NDArray[np.int16]:
+    """The cells visited and the cells that differ from the reference, as (windows, 2)."""
+    counts = reference.counts.ravel() if reference else np.zeros(settings.bins**2, np.int32)
+    return np.stack(_compare(trace, _windows(block, settings), counts, settings), axis=1)
+
+
+def conclude(
+    counts: NDArray[np.int16], references: list[Reference | None], settings: CpsdSettings
+) -> Arrays:
+    """The record's variables, from `measure` for every lead as (leads, windows, 2)."""
+    step = points(settings.step_seconds)
+    difference = counts[..., 1].astype(np.int32)
+    for row, reference in zip(difference, references, strict=True):
+        row[: reference.window + 1 if reference else None] = -1
+    firsts = np.array([[found.first_difference if found else 1] for found in references])
+    index = ratio(difference, firsts)
+    return {
+        "cpsd_window": start_times(counts.shape[1], step),
+        "cpsd_reference": np.array(
+            [found.window * step / FS if found else np.nan for found in references]
+        ),
+        "cpsd_filled": ratio(counts[..., 0], settings.bins**2),
+        "cpsd_difference": difference,
+        "cpsd_index": index,
+        "cpsd_verdict": verdicts(index, settings),
+    }
+
+
+def verdicts(index: NDArray[np.float32], settings: CpsdSettings) -> NDArray[np.uint8]:
+    """The paper's verdict for each value of the index."""
+    verdict = np.full(index.shape, Verdict.UNDEFINED, np.uint8)
+    verdict[index <= settings.af_above] = Verdict.NORMAL
+    verdict[index > settings.af_above] = Verdict.AF
+    verdict[index > settings.vf_above] = Verdict.VF
+    return verdict
+
+
+def _windows(block: Block, settings: CpsdSettings, extra: int = 0) -> Windows:
+    return Windows.of(block, points(settings.window_seconds), points(settings.step_seconds), extra)
+
+
+def _compare(
+    trace: Trace, windows: Windows, reference: NDArray[np.int32], settings: CpsdSettings
+) -> tuple[NDArray[np.int16], NDArray[np.int16]]:
+    filled, different = difference_counts(
+        *windows.feed(trace.band(band(settings))),
+        reference,
+        windows.length,
+        windows.step,
+        points(settings.delay_seconds),
+        settings.bins,
+    )
+    return windows.mask(trace, filled), windows.mask(trace, different)

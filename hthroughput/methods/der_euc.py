@@ -1,0 +1,204 @@
+"""der-euc: R, Q and S points in the derivative phase portrait (Zajc and Plesnik).
+
+As printed, the detector has no refractory time, no polarity and no way back from one tall
+artefact. All three are kept. Departures from the paper, and choices where it is silent:
+- The filters are zero-phase, and the signal is at 250 Hz whatever the source's rate.
+- Equation 3's change of sign is read as the one at the peak itself.
+- Q and S are the farthest points themselves: the -2 and -1 of equations 7 and 11 convert MATLAB's
+  one-based positions. The search is cut off at `search_max_seconds`.
+- The first R has no interval before it, so no Q or S. No point lies in a gap, and the threshold is
+  learnt from the first seconds that are not one.
+
+The threshold carries over the whole record, but blocks are analysed side by side. So a block hands
+on the peaks that are likely to matter, with their Q and S for any interval, and each second's
+tallest peak among the rest. If the threshold ever falls below that one, the block is read again.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from hthroughput.kernels.tiles import pad_to
+from hthroughput.kernels.troughs import sliding_peak_heights, trough_marks
+from hthroughput.methods.block import Block, Trace
+from hthroughput.methods.filters import Band, Signal
+from hthroughput.methods.windows import CAPACITY, points
+from hthroughput.settings import FS, DerEucSettings
+
+_PEAKS_PER_CALL = 4096
+# These three trade memory against second readings; they cannot change a result.
+_LIKELY_SHARE = 0.75
+_LIKELY_SECONDS = 10
+_LIKELY_PER_SECOND = 6
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """The peaks of one lead in one block's core, in points from the core's start."""
+
+    start: int
+    position: NDArray[np.int32]
+    height: Signal
+    marks: NDArray[np.uint32]
+    tallest_left_out: Signal
+    # The highest sample of the first seconds outside a gap; None if the block is all gap.
+    learnt: float | None
+
+
+def band(settings: DerEucSettings) -> Band:
+    """The paper's pre-processing filter."""
+    return Band(settings.low_hz, settings.high_hz, settings.filter_order)
+
+
+def measure(
+    block: Block, trace: Trace, beats: NDArray[np.float64], settings: DerEucSettings
+) -> tuple[Peaks, NDArray[np.int16]]:
+    """The likely R points, and for the core's beats the distances to Q and S as (beats, 2)."""
+    signal = _Portrait(block, trace, settings)
+    edges = np.rint(beats).astype(np.int64)
+    owned = block.owns(beats)
+    marks = signal.marks(edges[owned] - block.core.start * FS)
+    return signal.peaks(likely=True), trough_distances(marks, _intervals(edges)[owned], settings)
+
+
+def all_peaks(block: Block, trace: Trace, settings: DerEucSettings) -> Peaks:
+    """Every peak of the block's core."""
+    return _Portrait(block, trace, settings).peaks(likely=False)
+
+
+def detect(
+    blocks: list[Peaks], read_again: Callable[[int], Peaks], settings: DerEucSettings
+) -> NDArray[np.int64]:
+    """One lead's R, Q and S over the whole record, as (peaks, 3) points at 250 Hz."""
+    found = [np.empty((0, 3), np.int64)]
+    buffer: list[float] = []
+    previous = None
+    for number, peaks in enumerate(blocks):
+        if peaks.learnt is None:
+            continue
+        buffer = buffer or [settings.threshold_share * peaks.learnt] * settings.threshold_peaks
+        taken, thresholds, after = _apply_threshold(peaks.height, buffer, settings)
+        if _may_miss(peaks, taken, thresholds):
+            peaks = read_again(number)
+            taken, _, after = _apply_threshold(peaks.height, buffer, settings)
+        buffer = after
+        if len(taken):
+            r = peaks.position[taken].astype(np.int64) + peaks.start
+            distances = trough_distances(peaks.marks[taken], _intervals(r, previous), settings)
+            found.append(np.column_stack([r, trough_points(r, distances)]))
+            previous = r[-1]
+    return np.concatenate(found)
+
+
+def trough_distances(
+    marks: NDArray[np.uint32], intervals: NDArray[np.int64], settings: DerEucSettings
+) -> NDArray[np.int16]:
+    """Equations 5, 6, 9 and 10: the points from R back to Q and on to S; 0 where there is none."""
+    reach = np.ceil(intervals * settings.search_share).astype(np.int64) - 1
+    reach = np.minimum(reach, points(settings.search_max_seconds))
+    distances = np.zeros((len(marks), 2), np.int16)
+    for word in range(marks.shape[2]):
+        within = ((1 << np.clip(reach - 32 * word, 0, 32)) - 1).astype(np.uint32)
+        highest = np.frexp(marks[:, :, word] & within[:, None])[1]
+        np.copyto(distances, highest + 32 * word, "unsafe", highest > 0)
+    return distances
+
+
+def trough_points(r: NDArray[np.int64], distances: NDArray[np.int16]) -> NDArray[np.int64]:
+    """Q and S along the last axis, from their distances to R; -1 where there is none."""
+    return np.where(distances > 0, r[:, None] + distances * np.array([-1, 1]), -1)
+
+
+def _intervals(r: NDArray[np.int64], previous: int | None = None) -> NDArray[np.int64]:
+    return np.diff(r, prepend=r[:1] if previous is None else previous)
+
+
+def _apply_threshold(
+    heights: Signal, buffer: list[float], settings: DerEucSettings
+) -> tuple[NDArray[np.intp], NDArray[np.float64], list[float]]:
+    """The peaks taken, the threshold at first and after each of them, and the buffer at the end."""
+    size, share = settings.threshold_peaks, settings.threshold_share
+    recent = deque(buffer, maxlen=size)
+    threshold = sum(recent) / size
+    taken, thresholds = [], [threshold]
+    for number, height in enumerate(heights.tolist()):
+        if height > threshold:
+            recent.append(share * height)
+            threshold = sum(recent) / size
+            taken.append(number)
+            thresholds.append(threshold)
+    return np.array(taken, np.intp), np.array(thresholds), list(recent)
+
+
+def _may_miss(peaks: Peaks, taken: NDArray[np.intp], thresholds: NDArray[np.float64]) -> bool:
+    """Whether in any second the threshold was below a peak that had been left out."""
+    second = peaks.position[taken] // FS
+    left_out = peaks.tallest_left_out
+    at_start = thresholds[np.searchsorted(second, np.arange(len(left_out)))]
+    return bool((at_start < left_out).any() or (thresholds[1:] < left_out[second]).any())
+
+
+class _Portrait:
+    """One filtered lead, laid out for the kernels, with NaN wherever there is no signal."""
+
+    def __init__(self, block: Block, trace: Trace, settings: DerEucSettings) -> None:
+        self._block, self._settings = block, settings
+        self._words = math.ceil(points(settings.search_max_seconds) / 32)
+        before = 32 * self._words + 1
+        self._signal = pad_to(trace.band(band(settings)), CAPACITY, before)
+        self._signal[:before] = self._signal[before + block.length :] = np.nan
+        self._signal[before:][: len(trace.gaps)][trace.gaps] = np.nan
+        self._core = before + block.core.start * FS
+
+    def marks(self, positions: NDArray[np.integer]) -> NDArray[np.uint32]:
+        """The kernel's marks for R points counted from the core's start."""
+        starts = (positions + self._block.core.start * FS).astype(np.int32)
+        marks = np.empty((len(starts), 2, self._words), np.uint32)
+        for first in range(0, len(starts), _PEAKS_PER_CALL):
+            batch = starts[first : first + _PEAKS_PER_CALL]
+            count = np.array(len(batch), np.int32)
+            found = trough_marks(self._signal, pad_to(batch, _PEAKS_PER_CALL), count, self._words)
+            marks[first : first + len(batch)] = np.asarray(found)[: len(batch)]
+        return marks
+
+    def peaks(self, likely: bool) -> Peaks:
+        """The core's peaks: all, or only those near the height of the recent tallest."""
+        core = self._block.core
+        seconds = core.stop - core.start
+        signal = pad_to(self._signal[self._core - 1 :], CAPACITY)
+        rows = sliding_peak_heights(signal, np.array(seconds, np.int32), FS)
+        heights, tallest = (np.asarray(row)[:seconds] for row in rows)
+        floor = self._floor(heights, tallest) if likely else np.full(seconds, -np.inf, np.float32)
+        position = np.flatnonzero(heights > floor[:, None])
+        start = (self._block.start + core.start) * FS
+        return Peaks(
+            start,
+            position.astype(np.int32),
+            heights.ravel()[position],
+            self.marks(position),
+            np.minimum(floor, tallest),
+            self._learn(seconds),
+        )
+
+    def _floor(self, heights: Signal, tallest: Signal) -> Signal:
+        padded = np.pad(tallest, (_LIKELY_SECONDS, 1), "reflect")
+        beat = np.maximum(padded[:-1], padded[1:])
+        recent = sliding_window_view(beat, _LIKELY_SECONDS + 1).min(axis=1)
+        floor = np.maximum(recent * (_LIKELY_SHARE * self._settings.threshold_share), 0)
+        above = heights > floor[:, None]
+        most = _LIKELY_PER_SECOND * len(floor) + _PEAKS_PER_CALL
+        if np.count_nonzero(above) > most:
+            floor = np.maximum(floor, np.partition(heights[above], -most)[-most])
+        return floor
+
+    def _learn(self, seconds: int) -> float | None:
+        signal = self._signal[self._core :]
+        first = int(np.argmin(np.isnan(signal[: seconds * FS]))) if np.isnan(signal[0]) else 0
+        if np.isnan(signal[first]):
+            return None
+        return float(np.nanmax(signal[first : first + points(self._settings.learning_seconds)]))

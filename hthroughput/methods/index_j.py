@@ -1,0 +1,119 @@
+"""Index J: statistics of the box counts of ten-beat portraits (Koulaouzidis et al. 2015).
+
+Departures from the paper, and choices where it is silent:
+- The filter, the min-max scaling of each portrait, the delay, the image size, the number of
+  portraits in the statistics and the weight w are ours. The formula for J is a sibling paper's.
+- Only the samples are drawn, unless `join_lines` is set.
+- A portrait runs from one beat to the tenth after it, and is undefined if that takes over 30 s.
+- The beats are the detector's, before those in VF are dropped, so portraits go on through VF.
+- The statistics are population moments. Where all counts are equal, CV is 0 and the skewness,
+  the kurtosis and J are undefined.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from hthroughput.kernels.pixels import line_pixel_counts, pixel_counts
+from hthroughput.kernels.tiles import pad_to
+from hthroughput.methods.block import Block, Trace
+from hthroughput.methods.filters import Band, Signal
+from hthroughput.methods.windows import CAPACITY, Arrays, points, whole
+from hthroughput.settings import CONTEXT_SECONDS, FS, IndexJSettings
+
+_LONGEST = CONTEXT_SECONDS * FS
+_PORTRAITS_PER_CALL = 4096
+_STATISTICS_PER_PASS = 2048
+
+
+def band(settings: IndexJSettings) -> Band:
+    """The pre-processing filter."""
+    return Band(settings.low_hz, settings.high_hz, settings.filter_order)
+
+
+def measure(
+    block: Block, trace: Trace, beats: NDArray[np.float64], settings: IndexJSettings
+) -> NDArray[np.int32]:
+    """The pixel count of the portrait that ends at each beat of the block's core."""
+    counts = np.full(len(beats), -1, np.int32)
+    owned = block.owns(beats)
+    if len(beats) > settings.beats:
+        signal = trace.band(band(settings))
+        edges = np.clip(np.rint(beats), 0, len(signal) - 1).astype(np.intp)
+        starts, stops = edges[: -settings.beats], edges[settings.beats :]
+        lows, highs = (
+            extreme.reduce(
+                sliding_window_view(extreme.reduceat(signal, edges)[:-1], settings.beats), axis=1
+            )
+            for extreme in (np.minimum, np.maximum)
+        )
+        fits = (stops - starts <= _LONGEST) & (stops - starts > points(settings.delay_seconds))
+        chosen = np.flatnonzero(owned[settings.beats :] & fits & whole(trace, starts, stops))
+        spans, limits = np.stack([starts, stops], axis=1), np.stack([lows, highs], axis=1)
+        counts[chosen + settings.beats] = count_pixels(
+            signal, spans[chosen], limits[chosen], settings
+        )
+    return counts[owned]
+
+
+def count_pixels(
+    signal: Signal, spans: NDArray[np.intp], limits: Signal, settings: IndexJSettings
+) -> NDArray[np.int32]:
+    """The visited pixels of the portrait of each (start, stop), scaled to its (low, high)."""
+    padded = pad_to(signal, CAPACITY)
+    shape = (points(settings.delay_seconds), settings.pixels)
+    counts = np.empty(len(spans), np.int32)
+    for first in range(0, len(spans), _PORTRAITS_PER_CALL):
+        batch = slice(first, first + _PORTRAITS_PER_CALL)
+        count = len(spans[batch])
+        inputs = (
+            padded,
+            pad_to(spans[batch].astype(np.int32), _PORTRAITS_PER_CALL),
+            pad_to(limits[batch], _PORTRAITS_PER_CALL),
+            np.array(count, np.int32),
+        )
+        if settings.join_lines:
+            found = line_pixel_counts(*inputs, *shape, _LONGEST)
+        else:
+            found = pixel_counts(*inputs, *shape)
+        counts[batch] = np.asarray(found)[:count]
+    return counts
+
+
+def conclude(
+    counts: NDArray[np.int32], times: NDArray[np.float64], settings: IndexJSettings
+) -> Arrays:
+    """The record's variables, from `measure` for every lead, and the time of each portrait."""
+    mean, sd, skewness, kurtosis = running_moments(counts, settings.portraits)
+    cv = sd / mean
+    index = cv * (settings.cv_weight / settings.cv_limit)
+    index += kurtosis * ((1 - settings.cv_weight) / settings.kurtosis_limit)
+    return {
+        "portrait": times,
+        "j_count": counts,
+        "j_mean": mean,
+        "j_sd": sd,
+        "j_cv": cv,
+        "j_skewness": skewness,
+        "j_kurtosis": kurtosis,
+        "j_index": index,
+    }
+
+
+def running_moments(counts: NDArray[np.int32], size: int) -> NDArray[np.float32]:
+    """Mean, SD, skewness and kurtosis of each count with the `size` - 1 before it."""
+    moments = np.full((4, *counts.shape), np.nan, np.float32)
+    for first in range(size - 1, counts.shape[1], _STATISTICS_PER_PASS):
+        stop = first + _STATISTICS_PER_PASS
+        part = counts[:, first - size + 1 : stop]
+        values = np.where(part < 0, np.nan, part)
+        windows = sliding_window_view(values, values.shape[1] - size + 1, axis=1)
+        mean = windows.mean(axis=1)
+        deviation = windows - mean[:, None]
+        square = deviation * deviation
+        variance = square.mean(axis=1)
+        third, fourth = (np.einsum("lkn,lkn->ln", square, x) / size for x in (deviation, square))
+        with np.errstate(invalid="ignore"):
+            sd = np.sqrt(variance)
+            moments[..., first:stop] = mean, sd, third / (variance * sd), fourth / variance**2
+    return moments

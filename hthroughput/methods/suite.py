@@ -1,0 +1,133 @@
+"""Run the methods that are switched on over a block, and join their blocks into a record."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hthroughput.codes import Rhythm
+from hthroughput.methods import cm_sht, cpsd, der_euc, index_j, three_boxes
+from hthroughput.methods.block import Block
+from hthroughput.methods.windows import Arrays, to_samples
+from hthroughput.readers.recording import Recording
+from hthroughput.settings import FS, Settings
+
+References = list[cpsd.Reference | None]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One block's counts, each as (leads, items, ...), and what else the record-wide step needs."""
+
+    beats: NDArray[np.float64]
+    counts: Arrays
+    peaks: list[der_euc.Peaks]
+    references: References
+
+
+def halo_seconds(settings: Settings) -> float:
+    """How far the slowest filter reaches."""
+    bands = (
+        (settings.cpsd, cpsd.band(settings.cpsd)),
+        (settings.der_euc, der_euc.band(settings.der_euc)),
+        (settings.cm_sht, cm_sht.band(settings.cm_sht)),
+        (settings.index_j, index_j.band(settings.index_j)),
+    )
+    return max((band.halo / FS for method, band in bands if method.enabled), default=0)
+
+
+def find_references(blocks: Iterable[Block], settings: Settings) -> References:
+    """Each lead's CPSD reference, taking blocks only until every lead has one."""
+    references: References = []
+    for block in blocks if settings.cpsd.enabled else ():
+        references = [
+            found or cpsd.find_reference(block, trace, settings.cpsd)
+            for found, trace in zip(
+                references or [None] * len(block.traces), block.traces, strict=True
+            )
+        ]
+        if all(references):
+            break
+    return references
+
+
+def measure_block(
+    block: Block, beats: NDArray[np.float64], references: References, settings: Settings
+) -> Part:
+    """Measure every window and beat of the block's core, on every lead."""
+    rows: dict[str, list[NDArray[np.integer]]] = {}
+    peaks = []
+    for lead, trace in enumerate(block.traces):
+        counts: Arrays = {}
+        if settings.cpsd.enabled:
+            counts["cpsd"] = cpsd.measure(block, trace, references[lead], settings.cpsd)
+        if settings.der_euc.enabled:
+            found, counts["der_euc"] = der_euc.measure(block, trace, beats, settings.der_euc)
+            peaks.append(found)
+        if settings.cm_sht.enabled:
+            counts["cm_sht"] = cm_sht.measure(block, trace, settings.cm_sht)
+        if settings.index_j.enabled:
+            counts["index_j"] = index_j.measure(block, trace, beats, settings.index_j)
+        if settings.three_boxes.enabled:
+            counts["three_boxes"] = three_boxes.measure(block, trace, settings.three_boxes)
+        for method, row in counts.items():
+            rows.setdefault(method, []).append(row)
+    stacked = {method: np.stack(leads) for method, leads in rows.items()}
+    return Part(beats[block.owns(beats)] + block.start * FS, stacked, peaks, references)
+
+
+def conclude(
+    parts: list[Part],
+    findings: Arrays,
+    kept: NDArray[np.bool_],
+    recording: Recording,
+    load: Callable[[int], Block],
+    settings: Settings,
+) -> Arrays:
+    """The methods' variables for the record. `kept` marks the detected beats that are findings."""
+
+    def joined(method: str) -> NDArray[np.int16]:
+        return np.concatenate([part.counts[method] for part in parts], axis=1)
+
+    beats = np.concatenate([part.beats for part in parts])
+    arrays: Arrays = {}
+    if settings.cpsd.enabled:
+        arrays |= cpsd.conclude(joined("cpsd"), parts[0].references, settings.cpsd)
+    if settings.der_euc.enabled:
+        arrays |= _der_euc_peaks(parts, recording, load, settings)
+        r = np.rint(beats[kept]).astype(np.int64)
+        troughs = [
+            to_samples(der_euc.trough_points(r, lead[kept]), recording.fs, recording.n_samples)
+            for lead in joined("der_euc")
+        ]
+        arrays["beat_q"], arrays["beat_s"] = np.stack([lead.T for lead in troughs], axis=1)
+    if settings.cm_sht.enabled:
+        ventricular = np.isin(findings["rhythm"], (Rhythm.VT, Rhythm.VF))
+        arrays |= cm_sht.conclude(joined("cm_sht"), ventricular, settings.cm_sht)
+    if settings.index_j.enabled:
+        arrays |= index_j.conclude(joined("index_j"), beats / FS, settings.index_j)
+    if settings.three_boxes.enabled:
+        arrays |= three_boxes.conclude(joined("three_boxes"), settings.three_boxes)
+    return arrays
+
+
+def _der_euc_peaks(
+    parts: list[Part], recording: Recording, load: Callable[[int], Block], settings: Settings
+) -> Arrays:
+    def read_again(lead: int, number: int) -> der_euc.Peaks:
+        block = load(number)
+        return der_euc.all_peaks(block, block.traces[lead], settings.der_euc)
+
+    leads = [
+        to_samples(
+            der_euc.detect(list(blocks), partial(read_again, lead), settings.der_euc),
+            recording.fs,
+            recording.n_samples,
+        )
+        for lead, blocks in enumerate(zip(*(part.peaks for part in parts), strict=True))
+    ]
+    r, q, s = np.concatenate([lead.T for lead in leads], axis=1)
+    lead = np.repeat(np.arange(len(leads), dtype=np.uint8), [len(found) for found in leads])
+    return {"der_euc_lead": lead, "der_euc_r": r, "der_euc_q": q, "der_euc_s": s}
