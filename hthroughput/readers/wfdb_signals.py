@@ -32,7 +32,7 @@ _FORMATS = {
 }
 _DIFFERENCES = "8"
 # Samples decoded at a time, so that the decoder's temporaries stay in the processor's cache.
-_BATCH = 1 << 17
+_BATCH = 1 << 18
 
 
 @dataclass(frozen=True)
