@@ -1,0 +1,227 @@
+"""Work out how a text table is written from its first lines: separators, titles and notes."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from hthroughput.errors import RecordError
+from hthroughput.readers.channels import millivolts_per, names_ecg
+from hthroughput.readers.limits import check_channels
+from hthroughput.readers.text import find_encoding
+
+HEAD_BYTES = 1 << 18
+# Stands for the separator of a table with one column.
+NO_SEPARATOR = "\x1f"
+MISSING = (
+    "",
+    "-",
+    "--",
+    "?",
+    "nan",
+    "NaN",
+    "NAN",
+    "NA",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "null",
+    "NULL",
+    "None",
+)
+CLOCK = r"(?P<first>\d{1,5}):(?P<second>\d\d)(?::(?P<third>\d\d))?(?P<fraction>[.,]\d+)?"
+
+_NUMBER = re.compile(r"[-+\u2212]?(?:\d[\d.,\xa0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_CLOCK = re.compile(rf"\[?(?:[\d./-]{{6,10}}[T ]+)?{CLOCK}[\w\s./:+-]{{0,16}}\]?")
+_LINE = re.compile(r"([^\r\n]*)(?:\r\r\n|\r\n|\r|\n|$)")
+_TIME_UNIT = re.compile(r"[\d.]* ?(?:[mnuµ]?s|m?secs?|\w*seconds?)|.*mm:ss.*")
+_NOTE_KEY = re.compile(
+    r"(?:patient |first |last |sur)?name|patient|dob|.*birth.*|units?|sampl\w+[ _](?:rate|freq\w*).*"
+)
+_BODY_LINES = 300
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table's samples begin, in bytes, and how they are written."""
+
+    encoding: str
+    offset: int
+    separator: str
+    decimal: str
+    # An empty line is a missing sample only in a table of one column that is not double-spaced.
+    keeps_empty_lines: bool
+    # Each column's kind: "number", "clock", "text" or "empty".
+    kinds: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What stands above the samples. It can hold names and birth dates, so it is never kept."""
+
+    notes: list[str]
+    titles: list[str]
+    units: list[str]
+
+
+def find_layout(head: bytes) -> tuple[Layout, Heading]:
+    """The layout of the table whose first `HEAD_BYTES` are `head`."""
+    encoding, mark = find_encoding(head)
+    text = head[mark:].decode(encoding, "replace")
+    found = list(_LINE.finditer(text))[: -2 if len(head) >= HEAD_BYTES else -1]
+    lines = [match[1] for match in found]
+    numbered = [line for line in lines if re.search(r"\d", line)]
+    body = numbered[len(numbered) // 2 :][:_BODY_LINES]
+    if "\0" in text[:1000].rstrip("\0") or not body:
+        raise _foreign()
+    separator = _separator(lines, body)
+    rows = [_cells(line, separator) for line in body]
+    kinds = _kinds(rows)
+    if "number" not in kinds:
+        raise _foreign()
+    first = _first_sample(lines, separator, kinds)
+    heading, first = _heading(lines, first, separator, kinds)
+    blank = sum(not line.strip() for line in lines[first:]) / max(len(lines) - first, 1)
+    doubled = blank > 0.45 and not any(map(str.strip, lines[first + 1 :: 2]))
+    offset = mark + len(text[: found[first].start()].encode(encoding, "replace"))
+    decimal = _decimal([cell for row in rows for cell in row if _NUMBER.fullmatch(cell)])
+    layout = Layout(encoding, offset, separator, decimal, len(kinds) == 1 and not doubled, kinds)
+    return layout, heading
+
+
+def _foreign() -> RecordError:
+    return RecordError(
+        "not a table of numbers with one row for each sample; save it as one, or leave it out"
+    )
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        cells = re.findall(r"\"[^\"]*\"|\S+(?: [(\[]\S+)?", line)
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            raise _foreign() from None
+    return [cell.strip().strip("\"'").strip() for cell in cells]
+
+
+def _kind(cell: str) -> str:
+    if cell in MISSING:
+        return "empty"
+    if _NUMBER.fullmatch(cell) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{2,4}", cell):
+        return "number"
+    return "clock" if _CLOCK.fullmatch(cell) else "text"
+
+
+def _kinds(rows: list[list[str]]) -> tuple[str, ...]:
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    check_channels(width)
+    columns = (Counter(_kind(row[n]) for row in rows if n < len(row)) for n in range(width))
+    return tuple(
+        max((kind for kind in counts if kind != "empty"), key=counts.__getitem__, default="empty")
+        for counts in columns
+    )
+
+
+def _separator(lines: list[str], body: list[str]) -> str:
+    for separator in "\t;|,":
+        if sum(len(_cells(line, separator)) > 1 for line in body) > len(body) / 2:
+            one_column = separator == "," and _has_decimal_commas(lines, body)
+            return NO_SEPARATOR if one_column else separator
+    spaced = sum([_kind(word) for word in line.split()].count("number") > 1 for line in body)
+    return " " if spaced > len(body) / 2 else NO_SEPARATOR
+
+
+def _has_decimal_commas(lines: list[str], body: list[str]) -> bool:
+    """Whether lines such as `12,5` are one number each, not two."""
+    pair = re.compile(r"\s*[-\u2212]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
+    if not all(map(pair.fullmatch, body)):
+        return False
+    first = next(number for number, line in enumerate(lines) if pair.fullmatch(line))
+    above = _cells(next((line for line in lines[:first][::-1] if line.strip()), ""), ",")
+    if len(above) == 2 and millivolts_per(above[1]) and _NOTE_KEY.fullmatch(above[0].lower()):
+        return True
+    if len(above) == 1 and names_ecg(above[0]):
+        return True
+    return any(re.search(r",0\d|^\s*-0,", line) or "," not in line for line in body[:-1])
+
+
+def _decimal(numbers: list[str]) -> str:
+    marks = Counter(match[1] for cell in numbers if (match := re.search(r"([.,])[^.,]*$", cell)))
+    # Whole numbers, of which only those from 1,000 up have a comma, are grouped by thousands.
+    grouped = all(re.fullmatch(r"\D?(?:\d{1,3}|[1-9]\d{0,2}(?:,\d{3})+)", cell) for cell in numbers)
+    return (
+        "," if marks[","] > marks["."] and not (grouped and marks[","] < len(numbers) / 2) else "."
+    )
+
+
+def _first_sample(lines: list[str], separator: str, kinds: tuple[str, ...]) -> int:
+    """The first line that looks like the rest, and has no row of titles just below it."""
+    numeric = [n for n, kind in enumerate(kinds) if kind in ("number", "clock")]
+    first = None
+    for number, line in enumerate(lines):
+        if first is not None and number > first + 8:
+            break
+        cells = _cells(line, separator)
+        seen = [_kind(cells[n]) for n in numeric if n < len(cells)]
+        numbered_titles = len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
+        if seen.count("text") == len(numeric) > 1 or (numbered_titles and first is None):
+            first = None
+        elif first is None and any(cells) and seen and seen[0] != "text":
+            fits = seen.count("text") < len(seen) / 2 and len(seen) > len(numeric) / 2
+            first = number if fits else None
+    if first is None:
+        raise _foreign()
+    return first
+
+
+def _heading(
+    lines: list[str], first: int, separator: str, kinds: tuple[str, ...]
+) -> tuple[Heading, int]:
+    """Split what is above the first number; also return where the samples begin."""
+    above = [n for n in range(first) if re.search(r"\w", lines[n])]
+    end = above[-1] + 1 if above else 0
+    found = []
+    for is_wanted in (_is_units, _is_titles):
+        line = lines[above[-1]].lstrip("#% ") if above else ""
+        cells = _cells(line, separator)
+        wanted = bool(cells) and not _is_note(line, kinds) and is_wanted(cells, kinds)
+        found.append((cells if wanted else []) + [""] * len(kinds))
+        del above[len(above) - wanted :]
+    units, titles = (cells[: len(kinds)] for cells in found)
+    if any(titles) or any(units) or not above:
+        # Rows of empty cells under the titles are missing samples.
+        first = next(n for n in range(end, first + 1) if lines[n].strip(" "))
+    return Heading([lines[n] for n in above], titles, units), first
+
+
+def is_time_unit(text: str) -> bool:
+    """Whether a text is a unit of time, a sampling interval or the pattern of a clock."""
+    return bool(_TIME_UNIT.fullmatch(text.lower()))
+
+
+def _is_units(cells: list[str], kinds: tuple[str, ...]) -> bool:
+    bare = [cell.strip("()[]") for cell in cells]
+    # A lone V among titles is a chest lead.
+    voltage = any(millivolts_per(cell) for cell in bare) and not any(
+        names_ecg(cell) and not millivolts_per(cell) for cell in bare
+    )
+    timed = is_time_unit(bare[0]) and (bare != cells or bool(re.search(r"[:\d]", bare[0])))
+    return timed or (voltage and not re.search("time|sample", bare[0].lower()))
+
+
+def _is_titles(cells: list[str], kinds: tuple[str, ...]) -> bool:
+    return len(cells) > max(n for n, kind in enumerate(kinds) if kind == "number")
+
+
+def _is_note(line: str, kinds: tuple[str, ...]) -> bool:
+    """Whether a line is a `key,value` pair, though it may stand where titles would."""
+    key, *values = [cell.strip("\"' ") for cell in re.split("[,;\t:=]", line)]
+    values = [value for value in values if value]
+    if not values:
+        return bool(re.search(r"\d ?(?:hz|hertz)", key.lower()))
+    if len(kinds) - kinds.count("empty") == 1 and not names_ecg(key):
+        return len(kinds) == 1 or key.lower() == "lead" or not any(map(names_ecg, values))
+    is_title = names_ecg(values[-1]) and not millivolts_per(values[-1])
+    return bool(_NOTE_KEY.fullmatch(key.lower())) and not is_title
