@@ -1,0 +1,1 @@
+"""The store: its layout, the registry of variables, commit, open and export."""

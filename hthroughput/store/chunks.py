@@ -1,0 +1,101 @@
+"""Zarr 3 metadata and chunks for the one array layout that the store uses.
+
+zarr-python reads all of it. It does not write it, because its import and its cost per array
+exceed the whole analysis of a short record, and it reads a lost chunk as fill values.
+"""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numcodecs import CRC32C, Blosc
+from numpy.typing import NDArray
+
+METADATA = "zarr.json"
+_BLOSC = Blosc("zstd", clevel=1, shuffle=Blosc.BITSHUFFLE)
+_CHECKSUM = CRC32C()
+
+
+@dataclass(frozen=True)
+class Grid:
+    """An array that is cut along its last axis, `step` items to a chunk."""
+
+    shape: tuple[int, ...]
+    dtype: str
+    step: int
+
+    @classmethod
+    def from_metadata(cls, metadata: bytes) -> Self:
+        """The grid that a zarr.json describes."""
+        array = json.loads(metadata)
+        step = array["chunk_grid"]["configuration"]["chunk_shape"][-1]
+        return cls(tuple(array["shape"]), array["data_type"], step)
+
+    def __len__(self) -> int:
+        return -(-self.shape[-1] // self.step)
+
+    def name(self, number: int) -> str:
+        """The file of a chunk."""
+        return "c" + ".0" * (len(self.shape) - 1) + f".{number}"
+
+    def span(self, number: int) -> tuple[int, int]:
+        """The items of a chunk."""
+        return number * self.step, min((number + 1) * self.step, self.shape[-1])
+
+    def metadata(self, dims: tuple[str, ...], fill: float, attributes: dict[str, Any]) -> bytes:
+        """The array's zarr.json."""
+        blosc = {
+            "cname": _BLOSC.cname,
+            "clevel": _BLOSC.clevel,
+            "shuffle": "bitshuffle",
+            "typesize": self._stored.itemsize,
+            "blocksize": 0,
+        }
+        chunk_shape = [*self.shape[:-1], self.step]
+        return _node(
+            "array",
+            attributes,
+            shape=self.shape,
+            data_type=self.dtype,
+            dimension_names=dims,
+            fill_value="NaN" if math.isnan(fill) else int(fill),
+            chunk_grid={"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
+            chunk_key_encoding={"name": "default", "configuration": {"separator": "."}},
+            codecs=[
+                {"name": "bytes", "configuration": {"endian": "little"}},
+                {"name": "blosc", "configuration": blosc},
+                {"name": "crc32c"},
+            ],
+        )
+
+    def encode(self, values: NDArray[Any], fill: float) -> bytes:
+        """A chunk's file. The last chunk is filled up to the full size, as zarr requires."""
+        chunk = np.empty((*self.shape[:-1], self.step), self._stored)
+        chunk[..., : values.shape[-1]] = values
+        chunk[..., values.shape[-1] :] = fill
+        return bytes(_CHECKSUM.encode(_BLOSC.encode(chunk)))
+
+    def decode(self, number: int, content: bytes) -> NDArray[Any]:
+        """The items of a chunk. Raises ValueError if its file is damaged."""
+        try:
+            chunk = np.frombuffer(_BLOSC.decode(_CHECKSUM.decode(content)), self._stored)
+        except RuntimeError as error:
+            raise ValueError(error) from None
+        start, stop = self.span(number)
+        return chunk.reshape(*self.shape[:-1], self.step)[..., : stop - start]
+
+    @property
+    def _stored(self) -> np.dtype[Any]:
+        return np.dtype(self.dtype).newbyteorder("<")
+
+
+def group_metadata(attributes: dict[str, Any]) -> bytes:
+    """A group's zarr.json."""
+    return _node("group", attributes)
+
+
+def _node(kind: str, attributes: dict[str, Any], **fields: Any) -> bytes:
+    node = {"zarr_format": 3, "node_type": kind, **fields, "attributes": attributes}
+    return json.dumps(node, allow_nan=False).encode()

@@ -1,0 +1,144 @@
+"""Files under one root, replaced atomically. This module has the local kind; s3.py has the other."""
+
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, NamedTuple, Protocol, TypeVar
+
+from hthroughput.errors import UsageError
+
+Location = str | os.PathLike[str]
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+_UNFINISHED = re.compile(r"\.[0-9a-f]{16}\.tmp")
+
+
+class Stat(NamedTuple):
+    """When a file was last written, in Unix seconds, and a text that changes with each write."""
+
+    modified: float
+    stamp: str
+
+
+class Files(Protocol):
+    """Names are relative, with `/` between folders. Whatever goes wrong is an OSError."""
+
+    def url(self, name: str = "") -> str:
+        """The full path or URL of a file, or of the root."""
+
+    def list(self, folder: str = "") -> dict[str, Stat]:
+        """The files and folders directly in a folder; none if it is absent."""
+
+    def open(self, name: str) -> IO[bytes]:
+        """A seekable file for reading."""
+
+    def read(self, name: str) -> bytes:
+        """The whole of a file."""
+
+    def writing(self, name: str) -> AbstractContextManager[IO[bytes]]:
+        """A file that takes the name, whole, when the block ends without an error."""
+
+    def write(self, name: str, content: bytes, *, sync: bool = True) -> None:
+        """Replace a file atomically. Without `sync`, a power cut may still undo it."""
+
+    def sync(self, name: str) -> None:
+        """Wait until a file would survive a power cut."""
+
+    def remove(self, name: str) -> None:
+        """Remove a file if it exists."""
+
+    def remove_folder(self, name: str) -> None:
+        """Remove a folder with all that is in it, if it exists."""
+
+    def map(self, read: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+        """Do many small reads, in order, as many at a time as suits the file system."""
+
+
+def open_files(location: Location) -> Files:
+    """The files at a local path or an s3:// URL."""
+    text = os.fspath(location)
+    scheme = re.match(r"([A-Za-z][A-Za-z0-9+]+):/", text)
+    if not text or (scheme and not text.startswith("s3://")):
+        raise UsageError(f"a store is a folder or an s3:// URL given as text, not {text!r}")
+    if not scheme:
+        return LocalFiles(Path(text).expanduser().absolute())
+    try:
+        from hthroughput.store.s3 import S3Files
+    except ModuleNotFoundError:
+        raise UsageError(f"{text}: S3 needs s3fs; install hthroughput with its s3 extra") from None
+    return S3Files(text.removeprefix("s3://").strip("/"))
+
+
+def is_unfinished(name: str) -> bool:
+    """Whether a file is a write under way, or what a killed writer left of one."""
+    return _UNFINISHED.fullmatch(name) is not None
+
+
+@dataclass(frozen=True)
+class LocalFiles:
+    """`Files` in a folder of a local or parallel file system."""
+
+    root: Location
+
+    def url(self, name: str = "") -> str:
+        return str(Path(self.root, name))
+
+    def list(self, folder: str = "") -> dict[str, Stat]:
+        found = {}
+        with suppress(FileNotFoundError), os.scandir(self.url(folder)) as listing:
+            for child in listing:
+                with suppress(FileNotFoundError):
+                    status = child.stat()
+                    stamp = f"{status.st_mtime_ns:x}-{status.st_size:x}-{status.st_ino:x}"
+                    found[child.name] = Stat(status.st_mtime, stamp)
+        return found
+
+    def open(self, name: str) -> IO[bytes]:
+        return Path(self.root, name).open("rb")
+
+    def read(self, name: str) -> bytes:
+        return Path(self.root, name).read_bytes()
+
+    @contextmanager
+    def writing(self, name: str, *, sync: bool = True) -> Iterator[IO[bytes]]:
+        path = Path(self.root, name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = path.with_name(f".{os.urandom(8).hex()}.tmp")
+        try:
+            with unfinished.open("xb") as file:
+                yield file
+                file.flush()
+                if sync:
+                    os.fsync(file.fileno())
+                elif hasattr(os, "posix_fadvise"):
+                    # Starts the write to disk, so that a later `sync` has little to wait for.
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            unfinished.replace(path)
+        except BaseException as error:
+            with suppress(OSError):
+                unfinished.unlink()
+            if isinstance(error, OSError) and error.filename in (None, str(unfinished)):
+                error.filename = str(path)
+            raise
+
+    def write(self, name: str, content: bytes, *, sync: bool = True) -> None:
+        with self.writing(name, sync=sync) as file:
+            file.write(content)
+
+    def sync(self, name: str) -> None:
+        with Path(self.root, name).open("r+b", buffering=0) as file:
+            os.fsync(file.fileno())
+
+    def remove(self, name: str) -> None:
+        Path(self.root, name).unlink(missing_ok=True)
+
+    def remove_folder(self, name: str) -> None:
+        shutil.rmtree(self.url(name), ignore_errors=True)
+
+    def map(self, read: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+        return map(read, items)

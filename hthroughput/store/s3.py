@@ -1,0 +1,89 @@
+"""`Files` in an S3 bucket, where an object appears whole or not at all."""
+
+import errno
+import io
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import IO, Any
+
+import s3fs
+from botocore.exceptions import BotoCoreError, ClientError
+
+from hthroughput.store.files import Answer, Item, Stat
+
+_PARALLEL_REQUESTS = 32
+_PART_BYTES = 16 << 20
+
+
+@dataclass(frozen=True)
+class S3Files:
+    """`root` is `bucket/prefix`. Each process finds its own credentials and endpoint, as AWS does."""
+
+    root: str
+
+    def url(self, name: str = "") -> str:
+        return f"s3://{self.root}/{name}".rstrip("/")
+
+    def list(self, folder: str = "") -> dict[str, Stat]:
+        found = {}
+        with suppress(FileNotFoundError), self._request(folder) as s3:
+            prefix = self.url(folder).removeprefix("s3://") + "/"
+            for child in s3.ls(self.url(folder), detail=True):
+                if name := child["name"][len(prefix) :].rstrip("/"):
+                    modified = child["LastModified"].timestamp() if "LastModified" in child else 0
+                    found[name] = Stat(modified, child.get("ETag", "").strip('"'))
+        return found
+
+    def open(self, name: str) -> IO[bytes]:
+        return io.BytesIO(self.read(name))
+
+    def read(self, name: str) -> bytes:
+        with self._request(name) as s3:
+            return s3.cat_file(self.url(name))
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[IO[bytes]]:
+        with tempfile.NamedTemporaryFile() as file:
+            yield file
+            file.flush()
+            with self._request(name) as s3:
+                s3.put_file(file.name, self.url(name), chunksize=_PART_BYTES)
+
+    def write(self, name: str, content: bytes, *, sync: bool = True) -> None:
+        with self._request(name) as s3:
+            s3.pipe_file(self.url(name), content)
+
+    def sync(self, name: str) -> None:
+        """An object is durable once its upload has returned."""
+
+    def remove(self, name: str) -> None:
+        with suppress(FileNotFoundError), self._request(name) as s3:
+            s3.rm_file(self.url(name))
+
+    def remove_folder(self, name: str) -> None:
+        with suppress(FileNotFoundError), self._request(name) as s3:
+            s3.rm(self.url(name), recursive=True)
+
+    def map(self, read: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+        waiting = iter(items)
+        with ThreadPoolExecutor(_PARALLEL_REQUESTS) as pool:
+            while wave := list(islice(waiting, 8 * _PARALLEL_REQUESTS)):
+                yield from pool.map(read, wave)
+
+    @contextmanager
+    def _request(self, name: str) -> Iterator[Any]:
+        """The file system, with its errors turned into OSErrors that name the object."""
+        try:
+            # Other jobs write too, so a cached listing would be wrong.
+            yield s3fs.S3FileSystem(
+                use_listings_cache=False,
+                config_kwargs={"max_pool_connections": _PARALLEL_REQUESTS},
+            )
+        except FileNotFoundError as error:
+            raise FileNotFoundError(errno.ENOENT, str(error), self.url(name)) from None
+        except (OSError, BotoCoreError, ClientError) as error:
+            raise OSError(errno.EIO, str(error), self.url(name)) from None

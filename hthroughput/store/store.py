@@ -1,0 +1,210 @@
+"""Open a store, list its records and failures, and read them."""
+
+import json
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hthroughput.errors import HthroughputError, RecordError, UsageError
+from hthroughput.readers.recording import Recording, Samples, to_millivolts
+from hthroughput.store.entry import Entry, Failure
+from hthroughput.store.files import Files, Location, is_unfinished, open_files
+from hthroughput.store.layout import (
+    ENTRIES,
+    FAILURES,
+    FORMAT_VERSION,
+    MARKER,
+    data_folder,
+    json_name,
+    key_of,
+    record_of,
+)
+
+if TYPE_CHECKING:
+    from hthroughput.store.reading import DataReader
+
+_FORMAT = "hthroughput"
+# What a file system or a file browser puts into a folder that its user takes for empty.
+_HARMLESS = {"lost+found", ".DS_Store", "Thumbs.db", ".gitkeep", ".snapshot"}
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Store:
+    """A store of analysed records. Small and picklable; it caches nothing."""
+
+    files: Files
+
+    @classmethod
+    def open(cls, location: Location) -> Self:
+        """Open the store at a path or an s3:// URL."""
+        files = open_files(location)
+        with _usable(files):
+            try:
+                marker = json.loads(files.read(MARKER))
+                version = int(marker["version"]) if marker["format"] == _FORMAT else 0
+            except (FileNotFoundError, NotADirectoryError):
+                raise UsageError(f"{files.url()}: there is no store; analyze makes one") from None
+            except (ValueError, KeyError, TypeError):
+                version = 0
+        if version < 1:
+            raise UsageError(f"{files.url(MARKER)} is damaged; restore it")
+        if version > FORMAT_VERSION:
+            raise UsageError(
+                f"{files.url()}: the store has format version {version}, and this release knows "
+                f"none after {FORMAT_VERSION}; upgrade hthroughput"
+            )
+        return cls(files)
+
+    @classmethod
+    def create(cls, location: Location) -> Self:
+        """Open a store, making it first if the place is empty."""
+        files = open_files(location)
+        with _usable(files):
+            names = {name for name in files.list() if not is_unfinished(name)} - _HARMLESS
+            if not names:
+                marker = {"format": _FORMAT, "version": FORMAT_VERSION}
+                files.write(MARKER, json.dumps(marker).encode())
+            elif MARKER not in files.list():
+                raise UsageError(
+                    f"{files.url()} is not a store, and not empty (it holds {min(names)}); "
+                    "name a new or empty folder"
+                )
+        return cls.open(location)
+
+    def stamps(self) -> dict[str, str]:
+        """The stored records, sorted, each with a text that changes when it is analysed again."""
+        found = {}
+        for key, stamp in self.keys(ENTRIES).items():
+            record = record_of(key)
+            if record is None and (entry := self._readable_entry(key)):
+                record = entry.record
+            if record is not None:
+                found[record] = stamp
+        return dict(sorted(found.items()))
+
+    def keys(self, folder: str) -> dict[str, str]:
+        """The keys of the entries or of the failures, each with its file's stamp."""
+        with _usable(self.files):
+            listing = self.files.list(folder)
+        return {
+            name.removesuffix(".json"): stat.stamp
+            for name, stat in listing.items()
+            if name.endswith(".json") and not name.startswith(".")
+        }
+
+    def entry(self, record: str) -> Entry:
+        """A record's metadata and summary."""
+        entry = self.find_entry(key_of(record))
+        if entry is not None:
+            return entry
+        failure = self._failure(key_of(record))
+        hint = f"it failed: {failure.reason}" if failure else "status lists those that are"
+        raise UsageError(f"{self.files.url()}: no record {record!r} is stored; {hint}")
+
+    def find_entry(self, key: str) -> Entry | None:
+        """The entry under a key, or None. Raises RecordError if it cannot be read."""
+        name = json_name(ENTRIES, key)
+        try:
+            return Entry.from_json(self.files.read(name))
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise RecordError(f"{self.files.url(name)}: {error.strerror}") from None
+        except (ValueError, KeyError, TypeError):
+            raise RecordError(f"{self.files.url(name)} is damaged; run analyze again") from None
+
+    def entries(self, records: Iterable[str] | None = None) -> Iterator[Entry]:
+        """The entries of the given records or of all. One that is damaged is logged and skipped."""
+        keys = map(key_of, self.stamps() if records is None else records)
+        return filter(None, self.files.map(self._readable_entry, keys))
+
+    def failures(self) -> list[Failure]:
+        """The records whose latest attempt failed, sorted."""
+        found = filter(None, self.files.map(self._failure, self.keys(FAILURES)))
+        return sorted(found, key=lambda failure: failure.record)
+
+    def write_entry(self, entry: Entry) -> None:
+        """Replace a record's entry. `commit` does so once the record's data are whole."""
+        self.files.write(json_name(ENTRIES, key_of(entry.record)), entry.to_json())
+
+    def write_failure(self, failure: Failure) -> None:
+        """Note why a record failed, leaving any earlier result as it is."""
+        self.files.write(json_name(FAILURES, key_of(failure.record)), failure.to_json())
+
+    def clear_failure(self, record: str) -> None:
+        """Forget that a record failed."""
+        self.files.remove(json_name(FAILURES, key_of(record)))
+
+    def reader(self, entry: Entry) -> "DataReader":
+        """Ranged access to a record's arrays."""
+        from hthroughput.store.reading import DataReader
+
+        return DataReader(self.files, data_folder(entry.record, entry.generation))
+
+    def read_arrays(
+        self, entry: Entry, names: Iterable[str] | None = None
+    ) -> dict[str, NDArray[Any]]:
+        """The named result variables or all. Those of a method that was off are left out."""
+        reader = self.reader(entry)
+        grids = reader.result_grids
+        wanted = [name for name in (grids if names is None else names) if name in grids]
+        return reader.read_results({name: (0, grids[name].shape[-1]) for name in wanted})
+
+    def recording(self, entry: Entry) -> Recording:
+        """A record's stored signal, with every ECG lead."""
+
+        def read(start: int, stop: int) -> Samples:
+            return self.reader(entry).read_signal(start, stop)
+
+        return Recording(
+            entry.fs,
+            entry.n_samples,
+            entry.leads,
+            entry.dtype,
+            read,
+            entry.format,
+            entry.start_time,
+            entry.start_date,
+            entry.samples_per_frame,
+            entry.subject,
+        )
+
+    def read_millivolts(self, entry: Entry, start: int, stop: int) -> NDArray[np.float32]:
+        """The analysed leads over as much of a range of samples as the record has."""
+        start, stop = (min(max(int(end), 0), entry.n_samples) for end in (start, stop))
+        samples = self.reader(entry).read_signal(start, max(start, stop))
+        return np.stack([to_millivolts(samples[n], entry.leads[n]) for n in entry.analysed])
+
+    def _readable_entry(self, key: str) -> Entry | None:
+        try:
+            return self.find_entry(key)
+        except RecordError as error:
+            _log.warning("%s", error)
+            return None
+
+    def _failure(self, key: str) -> Failure | None:
+        name = json_name(FAILURES, key)
+        try:
+            return Failure.from_json(self.files.read(name))
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, TypeError):
+            reason = f"the reason in {self.files.url(name)} cannot be read; run analyze again"
+            return Failure(record_of(key) or key, "", reason, "")
+
+
+@contextmanager
+def _usable(files: Files) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        wrong_place = FileNotFoundError | FileExistsError | NotADirectoryError | PermissionError
+        kind = UsageError if isinstance(error, wrong_place) else HthroughputError
+        raise kind(f"{files.url()}: cannot use the store: {error.strerror}") from None
