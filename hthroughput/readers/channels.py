@@ -12,7 +12,9 @@ from hthroughput.readers.recording import Recording, to_millivolts
 _MILLIVOLTS = {"": 1e3, "m": 1.0, "milli": 1.0, "u": 1e-3, "micro": 1e-3, "n": 1e-6, "nano": 1e-6}
 _VOLTAGE = re.compile(r"(milli|micro|nano|m|u|n|)[ -]?v(?:olts?)?")
 # The micro sign, Greek mu, and what the former becomes in the wrong code page.
-_MICRO = re.compile("^(?:\xc2?\xb5|\u03bc|\xce\xbc|\xe6|\x83\xca|\u0192\xca|[?\ufffd]{1,2})")
+_MICRO = re.compile(
+    "^(?:\xc2?\xb5|\u03bc|\xce\xbc|\xe6|\x83\xca|\u0192\xca|[?\ufffd]{1,2})", re.IGNORECASE
+)
 _UNCALIBRATED = re.compile(
     r"|-|\?|n/?a|nu|a\.?u\.?|ad[uc]|lsb|bits?|counts?|raw|none|units?|unknown"
 )

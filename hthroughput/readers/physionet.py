@@ -1,4 +1,4 @@
-"""Download PhysioNet's open databases, or single records of them, and resume where one broke off."""
+"""Download PhysioNet's open databases or single records, and resume a broken download."""
 
 import logging
 import os

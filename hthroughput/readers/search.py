@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hthroughput.errors import RecordError, UsageError
 from hthroughput.readers.text import decode, split_lines
-from hthroughput.readers.wfdb_header import named_files, read_header
+from hthroughput.readers.wfdb_header import locate, named_files, read_header
 
 ISHNE_MAGIC = b"ISHNE1.0"
 _SUFFIXES = {
@@ -134,7 +134,7 @@ def _named_by(path: Path) -> list[Path]:
     try:
         if path.suffix.lower() != ".hea" or not path.is_file():
             return []
-        return [path.parent / name for name in named_files(read_header(path))]
+        return [locate(path.parent, name) for name in named_files(read_header(path))]
     except (RecordError, OSError):
         return []
 

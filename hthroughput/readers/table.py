@@ -9,7 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from hthroughput.errors import RecordError
-from hthroughput.readers.channels import assume_units, find_ecg, millivolts_per, unique_names
+from hthroughput.readers.channels import (
+    assume_units,
+    find_ecg,
+    millivolts_per,
+    names_ecg,
+    unique_names,
+)
 from hthroughput.readers.limits import MAX_HZ, MIN_HZ, check_limits
 from hthroughput.readers.pieces import Piece, Pieces
 from hthroughput.readers.recording import Lead, Recording, Samples
@@ -22,7 +28,7 @@ from hthroughput.readers.text import split_lines
 _TIME = re.compile(r"time|elapsed|zeit|temps|tiempo|tempo|epoch|^(?:t|ts|millis|micros)$")
 _COUNTER = re.compile(r"sample|index|count|unnamed|^(?:[inx#]|idx|id|nr?\.?|no\.?|row|)$")
 _SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
-_PREFIXES = (("ms", "ms|milli"), ("µs", "[uµ]s|micro"), ("ns", "ns|nano"), ("s", "s"))
+_PREFIXES = (("ms", "ms|milli"), ("µs", "[uµ\u03bc]s|micro"), ("ns", "ns|nano"), ("s", "s"))
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,7 @@ def open_table(path: Path, fs: float | None) -> Recording:
     pieces = _place(rows, count, timing if seconds else None, seconds * rate)
     check_limits(rate, pieces[-1].stop, len(leads))
     recording = Recording(
-        rate,
+        float(rate),
         pieces[-1].stop,
         tuple(
             Lead(name, 1 / (millivolts_per(units[n]) or 1))
@@ -113,7 +119,7 @@ def _find_clock(
     head: bytes, layout: Layout, names: tuple[str, ...], units: tuple[str, ...]
 ) -> tuple[int | None, list[int]]:
     """The finest time column, and the columns that are neither times nor row numbers."""
-    columns = [n for n, kind in enumerate(layout.kinds) if kind != "text"]
+    columns = [n for n, kind in enumerate(layout.kinds) if kind != "text" or names_ecg(names[n])]
     clocks, others = {}, []
     for n, values in zip(columns, parse(head, layout, tuple(columns)).values, strict=True):
         name, steps = names[n].lower(), np.diff(values[~np.isnan(values)])
@@ -125,7 +131,7 @@ def _find_clock(
         elif rises and _COUNTER.search(name) and not millivolts_per(units[n]) and not others:
             if np.median(steps) != 1:
                 clocks[n] = (0, False, n)
-        elif name or layout.kinds[n] != "empty":
+        elif len(steps) or layout.kinds[n] == "number" or (name and layout.kinds[n] == "empty"):
             others.append(n)
     return max(clocks, key=clocks.__getitem__, default=None), others
 
@@ -214,6 +220,7 @@ def _start(head: bytes, layout: Layout, names: tuple[str, ...]) -> tuple[time | 
     """The time of day in the first row, unless its clock counts from the start of the record."""
     if "clock" not in layout.kinds or "elapsed" in names[layout.kinds.index("clock")].lower():
         return None, None
-    line = split_lines(head[:4096].decode(layout.encoding, "replace"))[0]
+    lines = split_lines(head[:4096].decode(layout.encoding, "replace"))
+    line = next((line for line in lines if ":" in line), "")
     clock, day = parse_start(line.replace(",", " ") if layout.separator == "," else line)
     return (None if clock == time() and day is None else clock), day

@@ -19,8 +19,8 @@ from hthroughput.readers.text import unify_newlines
 Floats = NDArray[np.float64]
 
 _CHUNK_BYTES = 1 << 20
-# A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
-_COMMENT = re.compile(r"^#(?!N/A|[A-Z/0]+[!?]).*\n?", re.MULTILINE)
+# Comments and totals. A spreadsheet's #N/A or #DIV/0! is a cell.
+_REMARK = re.compile(r'\n(?:#(?!N/A|[A-Z/0]+[!?])|"?(?i:total|sum|mean|average)).*')
 
 
 @dataclass(frozen=True)
@@ -68,17 +68,16 @@ def parse(content: bytes, layout: Layout, columns: tuple[int, ...]) -> Cells:
     """The numbers in whole lines. Clock times become seconds."""
     text = unify_newlines(content.decode(layout.encoding, "replace"))
     text = text.replace("'", "").replace("\u2212", "-").replace("\0", "").rstrip("\x1a")
-    if "#" in text:
-        text = _COMMENT.sub("", text)
+    text = _REMARK.sub("", f"\n{text}")
     # A row of titles fixes the width, whatever the first row of this stretch holds.
     titles = layout.separator.join(map(str, range(len(layout.kinds))))
     try:
         frame = pd.read_csv(
-            io.BytesIO(f"{titles}\n{text}".encode()),
+            io.BytesIO(f"{titles}{text}".encode()),
             sep=r"\s+" if layout.separator == " " else layout.separator,
             usecols=sorted(set(columns)),
             index_col=False,
-            decimal=layout.decimal,
+            decimal="," if "," in layout.decimals else ".",
             na_values=MISSING,
             skipinitialspace=True,
             skip_blank_lines=not layout.keeps_empty_lines,
@@ -94,7 +93,7 @@ def parse(content: bytes, layout: Layout, columns: tuple[int, ...]) -> Cells:
     for row, number in enumerate(columns):
         cells = frame[str(number)]
         is_clock = layout.kinds[number] == "clock"
-        values[row] = _seconds(cells) if is_clock else _numbers(cells, layout.decimal)
+        values[row] = _seconds(cells) if is_clock else _numbers(cells, layout.decimals[number])
         values[row, np.isinf(values[row])] = np.nan
         unreadable[row] = np.isnan(values[row]) & cells.notna().to_numpy()
     return Cells(values, unreadable)

@@ -73,7 +73,9 @@ def parse_start(text: str) -> tuple[time | None, date | None]:
             clock = time(hour, int(match[2]), int(match[3]), int(f"{match[4] or ''}000000"[:6]))
     for pattern, form in (
         (r"\d{4}-\d\d-\d\d", "%Y-%m-%d"),
+        (r"\d{4}/\d\d/\d\d", "%Y/%m/%d"),
         (r"\d\d?\.\d\d?\.\d{4}", "%d.%m.%Y"),
+        (r"\d\d? \w{3} \d{4}", "%d %b %Y"),
         (r"\d\d/\d\d/\d{4}(?=\])", "%d/%m/%Y"),
     ):
         if match := re.search(pattern, text):

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -32,11 +33,12 @@ MISSING = (
 CLOCK = r"(?P<first>\d{1,5}):(?P<second>\d\d)(?::(?P<third>\d\d))?(?P<fraction>[.,]\d+)?"
 
 _NUMBER = re.compile(r"[-+\u2212]?(?:\d[\d.,\xa0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?")
-_CLOCK = re.compile(rf"\[?(?:[\d./-]{{6,10}}[T ]+)?{CLOCK}[\w\s./:+-]{{0,16}}\]?")
+_CLOCK = re.compile(rf"\[?(?:[\w./, -]{{6,20}}[T ])?{CLOCK}[\w\s./:+-]{{0,16}}\]?")
+_GROUPED = re.compile(r"\D?(?:\d{1,3}|[1-9]\d{0,2}[.,]\d{3})")
 _LINE = re.compile(r"([^\r\n]*)(?:\r\r\n|\r\n|\r|\n|$)")
-_TIME_UNIT = re.compile(r"[\d.]* ?(?:[mnuµ]?s|m?secs?|\w*seconds?)|.*mm:ss.*")
+_TIME_UNIT = re.compile(r"[\d.]* ?(?:[mnuµ\u03bc]?s|m?secs?|\w*seconds?)|.*mm:ss.*")
 _NOTE_KEY = re.compile(
-    r"(?:patient |first |last |sur)?name|patient|dob|.*birth.*|units?|sampl\w+[ _](?:rate|freq\w*).*"
+    r"(?:patient |first |last |sur)?name|patient|dob|.*birth.*|units?|sampl\w+[ _](?:rate|freq).*"
 )
 _BODY_LINES = 300
 
@@ -48,7 +50,8 @@ class Layout:
     encoding: str
     offset: int
     separator: str
-    decimal: str
+    # Each column's decimal mark.
+    decimals: tuple[str, ...]
     # An empty line is a missing sample only in a table of one column that is not double-spaced.
     keeps_empty_lines: bool
     # Each column's kind: "number", "clock", "text" or "empty".
@@ -69,10 +72,10 @@ def find_layout(head: bytes) -> tuple[Layout, Heading]:
     encoding, mark = find_encoding(head)
     text = head[mark:].decode(encoding, "replace")
     found = list(_LINE.finditer(text))[: -2 if len(head) >= HEAD_BYTES else -1]
-    lines = [match[1] for match in found]
+    lines = [match[1].replace("\0", "") for match in found]
     numbered = [line for line in lines if re.search(r"\d", line)]
     body = numbered[len(numbered) // 2 :][:_BODY_LINES]
-    if "\0" in text[:1000].rstrip("\0") or not body:
+    if text[:1000].rstrip("\0").count("\0") > 50 or not body:
         raise _foreign()
     separator = _separator(lines, body)
     rows = [_cells(line, separator) for line in body]
@@ -84,8 +87,8 @@ def find_layout(head: bytes) -> tuple[Layout, Heading]:
     blank = sum(not line.strip() for line in lines[first:]) / max(len(lines) - first, 1)
     doubled = blank > 0.45 and not any(map(str.strip, lines[first + 1 :: 2]))
     offset = mark + len(text[: found[first].start()].encode(encoding, "replace"))
-    decimal = _decimal([cell for row in rows for cell in row if _NUMBER.fullmatch(cell)])
-    layout = Layout(encoding, offset, separator, decimal, len(kinds) == 1 and not doubled, kinds)
+    decimals = _decimals(rows, len(kinds))
+    layout = Layout(encoding, offset, separator, decimals, len(kinds) == 1 and not doubled, kinds)
     return layout, heading
 
 
@@ -147,13 +150,22 @@ def _has_decimal_commas(lines: list[str], body: list[str]) -> bool:
     return any(re.search(r",0\d|^\s*-0,", line) or "," not in line for line in body[:-1])
 
 
+def _decimals(rows: list[list[str]], width: int) -> tuple[str, ...]:
+    columns = [
+        [row[n] for row in rows if n < len(row) and _kind(row[n]) == "number"] for n in range(width)
+    ]
+    # A number with two marks shows which of them groups thousands throughout the file.
+    for cell in (cell for column in columns for cell in column):
+        if match := re.search(r"([.,])\d{3}[.,]", cell):
+            return ("." if match[1] == "," else ",",) * width
+    return tuple(map(_decimal, columns))
+
+
 def _decimal(numbers: list[str]) -> str:
-    marks = Counter(match[1] for cell in numbers if (match := re.search(r"([.,])[^.,]*$", cell)))
-    # Whole numbers, of which only those from 1,000 up have a comma, are grouped by thousands.
-    grouped = all(re.fullmatch(r"\D?(?:\d{1,3}|[1-9]\d{0,2}(?:,\d{3})+)", cell) for cell in numbers)
-    return (
-        "," if marks[","] > marks["."] and not (grouped and marks[","] < len(numbers) / 2) else "."
-    )
+    commas, points = (sum(mark in cell for cell in numbers) for mark in ",.")
+    # Whole numbers, of which only those from 1,000 up have a mark, are grouped by thousands.
+    grouped = 0 < commas + points < len(numbers) / 2 and all(map(_GROUPED.fullmatch, numbers))
+    return "," if (commas > points) != grouped else "."
 
 
 def _first_sample(lines: list[str], separator: str, kinds: tuple[str, ...]) -> int:
@@ -168,7 +180,7 @@ def _first_sample(lines: list[str], separator: str, kinds: tuple[str, ...]) -> i
         numbered_titles = len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
         if seen.count("text") == len(numeric) > 1 or (numbered_titles and first is None):
             first = None
-        elif first is None and any(cells) and seen and seen[0] != "text":
+        elif first is None and {"number", "clock"} & set(seen) and seen[0] != "text":
             fits = seen.count("text") < len(seen) / 2 and len(seen) > len(numeric) / 2
             first = number if fits else None
     if first is None:
@@ -180,20 +192,27 @@ def _heading(
     lines: list[str], first: int, separator: str, kinds: tuple[str, ...]
 ) -> tuple[Heading, int]:
     """Split what is above the first number; also return where the samples begin."""
-    above = [n for n in range(first) if re.search(r"\w", lines[n])]
+    above = [n for n in range(first) if set(_cells(lines[n], separator)) - set(MISSING)]
+    # Up to three lines may be titles, units, and samples whose cells are damaged.
+    rows = []
+    for n in reversed(above[-3:]):
+        if _is_note(lines[n], kinds):
+            break
+        rows.insert(0, _cells(unicodedata.normalize("NFKC", lines[n]).lstrip("#% "), separator))
+    damaged = next((n for n, row in enumerate(reversed(rows)) if _is_known_heading(row)), 0)
+    del above[len(above) - damaged :], rows[len(rows) - damaged :]
     end = above[-1] + 1 if above else 0
-    found = []
-    for is_wanted in (_is_units, _is_titles):
-        line = lines[above[-1]].lstrip("#% ") if above else ""
-        cells = _cells(line, separator)
-        wanted = bool(cells) and not _is_note(line, kinds) and is_wanted(cells, kinds)
-        found.append((cells if wanted else []) + [""] * len(kinds))
-        del above[len(above) - wanted :]
-    units, titles = (cells[: len(kinds)] for cells in found)
-    if any(titles) or any(units) or not above:
+    units = rows.pop() if rows and _is_units(rows[-1]) else []
+    last_number = max(n for n, kind in enumerate(kinds) if kind == "number")
+    titles = rows.pop() if rows and len(rows[-1]) > last_number else []
+    notes = [lines[n] for n in above[: len(above) - bool(units) - bool(titles)]]
+    if titles or units or not notes:
         # Rows of empty cells under the titles are missing samples.
         first = next(n for n in range(end, first + 1) if lines[n].strip(" "))
-    return Heading([lines[n] for n in above], titles, units), first
+    else:
+        first = next(n for n in range(end, first + 1) if re.search(r"\w", lines[n]))
+    titles, units = ((cells + [""] * len(kinds))[: len(kinds)] for cells in (titles, units))
+    return Heading(notes, titles, units), first
 
 
 def is_time_unit(text: str) -> bool:
@@ -201,18 +220,19 @@ def is_time_unit(text: str) -> bool:
     return bool(_TIME_UNIT.fullmatch(text.lower()))
 
 
-def _is_units(cells: list[str], kinds: tuple[str, ...]) -> bool:
+def _is_known_heading(cells: list[str]) -> bool:
+    words = [word for cell in cells for word in re.split(r"[\s()\[\]_]+", cell)]
+    return _is_units(cells) or any(names_ecg(word) or millivolts_per(word) for word in words)
+
+
+def _is_units(cells: list[str]) -> bool:
     bare = [cell.strip("()[]") for cell in cells]
     # A lone V among titles is a chest lead.
-    voltage = any(millivolts_per(cell) for cell in bare) and not any(
-        names_ecg(cell) and not millivolts_per(cell) for cell in bare
-    )
-    timed = is_time_unit(bare[0]) and (bare != cells or bool(re.search(r"[:\d]", bare[0])))
-    return timed or (voltage and not re.search("time|sample", bare[0].lower()))
-
-
-def _is_titles(cells: list[str], kinds: tuple[str, ...]) -> bool:
-    return len(cells) > max(n for n, kind in enumerate(kinds) if kind == "number")
+    if any(names_ecg(cell) and not millivolts_per(cell) for cell in bare):
+        return False
+    if any(map(millivolts_per, bare)):
+        return not re.search("time|sample", bare[0].lower())
+    return any(map(is_time_unit, bare)) and all(len(cell) < 4 for cell in bare[1:])
 
 
 def _is_note(line: str, kinds: tuple[str, ...]) -> bool:

@@ -5,6 +5,7 @@ damaged field as its default. It also takes milliseconds a header, too long for 
 """
 
 import math
+import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass
@@ -32,7 +33,8 @@ _SIGNAL = re.compile(
     r"(?P<file>\S+|.+?\.\w+) (?P<format>[0-9]{1,3})"
     r"(?:x(?P<per_frame>[0-9]{1,9}))?(?::(?P<skew>[0-9]{1,9}))?(?:\+(?P<offset>[0-9]{1,18}))?"
     rf"(?: (?P<gain>{_NUMBER})(?:\((?P<baseline>{_NUMBER})\))?(?:/(?P<unit>\S*))?"
-    rf"(?: {_INTEGER}(?: (?P<zero>{_INTEGER})(?: (?P<initial>{_INTEGER})(?: {_INTEGER}){{0,2}})?)?)?"
+    rf"(?: {_INTEGER}(?: (?P<zero>{_INTEGER})(?: (?P<initial>{_INTEGER})"
+    rf"(?: {_INTEGER}){{0,2}})?)?)?"
     r"(?: (?P<name>.*))?)?"
 )
 _SEGMENT = re.compile(rf"(?P<name>.+) (?P<frames>{_COUNT})")
@@ -120,6 +122,14 @@ def local_name(name: str) -> str:
             "a path"
         )
     return name
+
+
+def locate(folder: Path, name: str) -> Path:
+    """The file that a header names. Copies from old disks have their names in capitals."""
+    path = folder / name
+    spellings = (path, Path(f"{folder}/{name.upper()}"), folder / f"{name[:-4]}{name[-4:].upper()}")
+    # Unlike Path.is_file, this takes a name that is too long for one that is missing.
+    return next(filter(os.path.isfile, spellings), path)
 
 
 def named_files(header: Header) -> list[str]:

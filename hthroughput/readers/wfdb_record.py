@@ -16,7 +16,7 @@ from hthroughput.readers.channels import (
 from hthroughput.readers.limits import check_limits, cut_short
 from hthroughput.readers.pieces import HELD_WARNING, Piece, Pieces, hold
 from hthroughput.readers.recording import Lead, Recording, Samples, missing_value
-from hthroughput.readers.wfdb_header import ABSENT, Header, Signal, read_header
+from hthroughput.readers.wfdb_header import ABSENT, Header, Signal, locate, read_header
 from hthroughput.readers.wfdb_signals import SignalFile, open_signal_file
 
 
@@ -138,7 +138,7 @@ def _read_segments(path: Path, header: Header) -> list[tuple[Header | None, int]
     for name, _ in header.segments:
         if name in headers:
             continue
-        file = path.parent / f"{name}.hea"
+        file = locate(path.parent, f"{name}.hea")
         if not file.is_file():
             raise RecordError(f"the segment {file.name} is missing; put it beside the header")
         try:

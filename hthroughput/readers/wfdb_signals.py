@@ -12,7 +12,7 @@ import numpy as np
 
 from hthroughput.errors import RecordError
 from hthroughput.readers.recording import Samples
-from hthroughput.readers.wfdb_header import Signal
+from hthroughput.readers.wfdb_header import Signal, locate
 
 # Format: bits of a sample, and the bytes that hold a number of samples (none for FLAC).
 _FORMATS = {
@@ -84,7 +84,7 @@ class SignalFile:
 def open_signal_file(folder: Path, signals: tuple[Signal, ...]) -> SignalFile:
     """Measure the file that `signals` share."""
     first = signals[0]
-    path = folder / first.file
+    path = locate(folder, first.file)
     if first.format not in _FORMATS:
         raise RecordError(f"{first.format} is not a WFDB signal format; correct the header")
     if not path.is_file():

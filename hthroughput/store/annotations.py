@@ -1,4 +1,4 @@
-"""Write beats and rhythms as a WFDB annotation file."""
+"""Encode beats and rhythms as a WFDB annotation file."""
 
 import tempfile
 from pathlib import Path
@@ -10,46 +10,57 @@ Positions = NDArray[np.int64]
 Labelled = tuple[Positions, NDArray[np.str_]]
 
 
-def write_annotations(
-    path: Path,
+def encode_annotations(
     fs: float,
     n_samples: int,
     beats: Labelled,
     rhythms: Labelled,
     bounds: tuple[Positions, Positions] | None = None,
-) -> None:
-    """Replace `path` by beats with their symbols, and the start of each rhythm (at least one).
+) -> bytes:
+    """The file for beats with their symbols, and for the start of each rhythm (at least one).
 
-    `bounds` are each beat's QRS onset and offset, negative where unknown.
+    `bounds` are each beat's QRS onset and offset, negative where unknown. Readers expect a beat
+    directly between its brackets, so a rhythm mark inside a QRS complex moves to its edge.
     """
     import wfdb
 
-    starts, names = rhythms
-    stops = np.append(starts[1:], n_samples - 1)
-    # Annotations at one sample keep this order, so that a beat stays between its brackets.
-    samples = [stops[names == "VF"], starts, starts[names == "VF"]]
-    symbols = [np.full(len(some), mark) for some, mark in zip(samples, "]+[", strict=True)]
-    notes = [""] * len(samples[0]) + [f"({name}" for name in names]
-    if bounds is None:
-        samples.append(beats[0])
-        symbols.append(beats[1])
-    else:
-        triples = np.column_stack([bounds[0], beats[0], bounds[1]])
-        marks = np.column_stack([np.full(len(triples), "("), beats[1], np.full(len(triples), ")")])
-        samples.append(triples[triples >= 0])
-        symbols.append(marks[triples >= 0])
-    sample = np.concatenate(samples)
-    notes += [""] * (len(sample) - len(notes))
+    onset, offset = bounds or (np.full(len(beats[0]), -1),) * 2
+    triples = np.column_stack([onset, beats[0], offset])
+    signs = np.column_stack([np.full(len(onset), "("), beats[1], np.full(len(onset), ")")])
+    known = triples >= 0
+    edges = np.where(known, triples, beats[0][:, None])
+
+    at, marks, notes = _rhythm_marks(*rhythms, n_samples)
+    before = np.searchsorted(beats[0], at)
+    at = np.clip(at, np.append(0, edges[:, 2])[before], np.append(edges[:, 0], n_samples)[before])
+    places = np.append(0, known.sum(axis=1).cumsum())[before]
+    sample = np.insert(triples[known], places, at)
+    symbol = np.insert(signs[known], places, marks)
+    note = np.insert(np.full(known.sum(), "", object), places, notes)
     order = np.argsort(sample, kind="stable")
-    # wfdb accepts only plain record names, so the file gets its own name afterwards.
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+    # wfdb writes only to a local file with a plain name.
+    with tempfile.TemporaryDirectory() as folder:
         wfdb.wrann(
             "record",
-            "new",
+            "ann",
             sample[order],
-            np.concatenate(symbols)[order].tolist(),
-            aux_note=[notes[number] for number in order.tolist()],
+            symbol[order].tolist(),
+            aux_note=note[order].tolist(),
             fs=fs,
             write_dir=folder,
         )
-        Path(folder, "record.new").replace(path)
+        return Path(folder, "record.ann").read_bytes()
+
+
+def _rhythm_marks(
+    starts: Positions, names: NDArray[np.str_], n_samples: int
+) -> tuple[Positions, list[str], list[str]]:
+    """The sample, symbol and note of each change of rhythm, and of the brackets around VF."""
+    marks = []
+    stops = [*starts[1:].tolist(), n_samples - 1]
+    for start, stop, name in zip(starts.tolist(), stops, names.tolist(), strict=True):
+        marks.append((start, "+", f"({name}"))
+        if name == "VF":
+            marks += [(start, "[", ""), (stop, "]", "")]
+    samples, symbols, notes = zip(*marks, strict=True)
+    return np.array(samples), list(symbols), list(notes)

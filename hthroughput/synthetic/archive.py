@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hthroughput.store.annotations import encode_annotations
 from hthroughput.synthetic.ecg import Script, SyntheticEcg, generate
 from hthroughput.synthetic.schedule import RHYTHMS
 
@@ -62,8 +63,11 @@ _DEMO = (
 
 
 def write_demo_archive(folder: Path) -> None:
-    """Write one full day and six short records, the same every time."""
+    """Write one full day and six short records, the same every time, unless they are there."""
     for seed, subject in enumerate(_DEMO):
+        # The header is written last, so a record that has one is whole.
+        if Path(folder, f"{subject.name}.hea").exists():
+            continue
         start = datetime.fromisoformat(subject.start)
         hour = start.hour + start.minute / 60
         ecg = generate(subject.script, subject.fs, subject.leads, seed, subject.heart_rate, hour)
@@ -81,7 +85,7 @@ def write_record(
         steps = np.rint(ecg.signal[:, first : first + (1 << 16)] * _GAIN)
         frames[first : first + (1 << 16)] = np.where(np.isnan(steps), _INVALID, steps).T
     frames.tofile(f"{record}.dat")
-    _write_annotations(record, ecg)
+    Path(f"{record}.atr").write_bytes(_annotations(ecg))
     clock = f" {start:%H:%M:%S %d/%m/%Y}" if start else ""
     lines = [f"{record.name} {frames.shape[1]} {ecg.fs:.10g} {len(frames)}{clock}"]
     for name, lead in zip(ecg.lead_names, frames.T, strict=True):
@@ -92,16 +96,11 @@ def write_record(
     return record
 
 
-def _write_annotations(record: Path, ecg: SyntheticEcg) -> None:
-    from hthroughput.store.annotations import write_annotations
-
+def _annotations(ecg: SyntheticEcg) -> bytes:
     rhythms = np.array([RHYTHMS[stretch.kind] for stretch in ecg.stretches])
     starts = np.array([round(stretch.start * ecg.fs) for stretch in ecg.stretches])
     changes = np.append(True, rhythms[1:] != rhythms[:-1])
-    write_annotations(
-        Path(f"{record}.atr"),
-        ecg.fs,
-        ecg.signal.shape[1],
-        beats=(ecg.beat_sample, ecg.beat_symbol),
-        rhythms=(starts[changes], rhythms[changes]),
+    beats = ecg.beat_sample, ecg.beat_symbol
+    return encode_annotations(
+        ecg.fs, ecg.signal.shape[1], beats, (starts[changes], rhythms[changes])
     )
