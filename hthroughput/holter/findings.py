@@ -5,63 +5,111 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hthroughput.codes import Quality, Rhythm
-from hthroughput.holter import af, beat_types, qrs_bounds
+from hthroughput.codes import BeatType, Quality, Rhythm
+from hthroughput.holter import af, beat_types, pauses, qrs_bounds, ventricular
 from hthroughput.holter.beats import Beats
+from hthroughput.holter.caveats import list_caveats
+from hthroughput.holter.quality import assess_quality
+from hthroughput.holter.ratings import rate_leads
+from hthroughput.holter.timeline import build_timeline
 from hthroughput.methods.block import Block
 from hthroughput.settings import FS, FindingsSettings
 
 Arrays = dict[str, NDArray[Any]]
 
 _MEASURE = "measure."
-_TWIN_SECONDS = 0.1
+# Two blocks may each find the beat at their seam, a little apart.
+_TWIN_SECONDS = 0.12
 
 
 def measure_block(block: Block, beats: Beats, settings: FindingsSettings) -> Arrays:
     """The per-second and per-beat arrays of a block's core, with time along the first axis."""
-    usable = ~np.array([trace.gaps.reshape(-1, FS).any(axis=1) for trace in block.traces])
-    quality = np.where(usable, Quality.USABLE, Quality.MISSING).astype(np.uint8)
+    ratings = rate_leads(block, settings.models)
+    quality = assess_quality(block, ratings)
+    usable = quality == Quality.USABLE
+    odds, kind = ventricular.weigh_leads(block, ratings)
+    by_second: Arrays = {
+        "quality": quality.T,
+        "noise": np.where(usable, ratings.noise, np.inf).min(axis=0).astype(np.float16),
+        "ventricular": odds.astype(np.float16),
+        "fibrillation": kind.astype(np.float16),
+        "doubted": pauses.find_doubts(block, beats.position, usable, settings.pause_seconds),
+    }
     measures = beat_types.measure_beats(block, beats.position, usable, settings.models)
     onset, offset = qrs_bounds.delineate(block, beats.position, usable, settings.models)
+    by_beat: Arrays = {
+        "time": block.start + beats.position / FS,
+        "confidence": beats.confidence.astype(np.float16),
+        "before": ((beats.position - onset) / FS).astype(np.float32),
+        "after": ((offset - beats.position) / FS).astype(np.float32),
+    } | {_MEASURE + name: values for name, values in measures.items()}
     own = block.owns(beats.position)
-    return {
-        "quality": quality.T[block.core],
-        "time": block.start + beats.position[own] / FS,
-        "before": ((beats.position - onset)[own] / FS).astype(np.float32),
-        "after": ((offset - beats.position)[own] / FS).astype(np.float32),
-    } | {_MEASURE + name: values[own] for name, values in measures.items()}
+    core = {name: values[block.core] for name, values in by_second.items()}
+    return core | {name: values[own] for name, values in by_beat.items()}
 
 
 def conclude(
     parts: list[Arrays], fs: float, n_samples: int, settings: FindingsSettings
 ) -> tuple[Arrays, NDArray[np.bool_], list[str]]:
     """The record's findings, which of the blocks' beats are among them, and any warnings."""
-    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    readable = (joined["quality"] == Quality.USABLE).any(axis=1)
-    kept = np.diff(joined["time"], prepend=-1) > _TWIN_SECONDS
-    times = joined["time"][kept]
-    measures = {
-        name.removeprefix(_MEASURE): values[kept]
-        for name, values in joined.items()
-        if name.startswith(_MEASURE)
-    }
-    fibrillating = af.find_af(times, measures, readable, settings)
-    types = beat_types.classify(times, measures, fibrillating, readable, settings.models)
-    rhythm = np.select([~readable, fibrillating], [Rhythm.NOISE, Rhythm.AFIB]).astype(np.uint8)
-    changes = np.flatnonzero(np.diff(rhythm, prepend=-1))
-    starts = np.ceil(changes * fs).astype(np.int64)
+
+    def joined(name: str) -> NDArray[Any]:
+        return np.concatenate([part[name] for part in parts])
+
+    quality = np.ascontiguousarray(joined("quality").T)
+    rhythm = ventricular.find_sustained(joined("ventricular"), joined("fibrillation"))
+    rhythm[(rhythm == Rhythm.N) & (quality != Quality.USABLE).all(axis=0)] = Rhythm.NOISE
+    readable = ~np.isin(rhythm, (Rhythm.VF, Rhythm.NOISE))
+
+    times = joined("time")
     sample = np.rint(times * fs).astype(np.int64)
-    arrays = {
-        "quality": np.ascontiguousarray(joined["quality"].T),
-        "rhythm": rhythm,
+    second = np.minimum(sample / fs, len(rhythm) - 1).astype(np.int32)
+    # A beat needs a sample on each side for its bounds.
+    kept = readable[second] & (sample > 0) & (sample < n_samples - 1)
+    kept &= np.diff(times, prepend=-1) > _TWIN_SECONDS
+    times, sample, second = times[kept], sample[kept], second[kept]
+    onset, offset = _bounds(
+        sample,
+        (times - joined("before")[kept]) * fs,
+        (times + joined("after")[kept]) * fs,
+        n_samples,
+    )
+
+    names = [name for name in parts[0] if name.startswith(_MEASURE)]
+    measures = {name.removeprefix(_MEASURE): joined(name)[kept] for name in names}
+    in_af = af.find_af(times, measures, readable, settings)
+    types = beat_types.classify(times, measures, in_af, readable, settings.models)
+    types[rhythm[second] == Rhythm.VT] = BeatType.V
+    rhythm[in_af & (rhythm == Rhythm.N)] = Rhythm.AFIB
+
+    trusted = joined("noise")[second] < ventricular._RUN_NOISE
+    first, last = ventricular.find_runs(times, types, trusted, settings).T
+    vt_runs = np.column_stack([onset[first], offset[last] + 1])
+    doubted = joined("doubted") | ~readable | (rhythm == Rhythm.VT)
+    before_pause = pauses.find_pauses(times, doubted, settings.pause_seconds)
+    arrays = build_timeline(rhythm, vt_runs, fs, n_samples) | {
+        "quality": quality,
         "beat_sample": sample,
         "beat_type": types,
-        "qrs_onset": np.rint((times - joined["before"][kept]) * fs).astype(np.int64),
-        "qrs_offset": np.rint((times + joined["after"][kept]) * fs).astype(np.int64),
-        "episode_start": starts,
-        "episode_stop": np.append(starts[1:], n_samples),
-        "episode_rhythm": rhythm[changes],
-        "pause_start": sample[:-1][np.diff(times) >= settings.pause_seconds],
-        "pause_stop": sample[1:][np.diff(times) >= settings.pause_seconds],
+        "qrs_onset": onset,
+        "qrs_offset": offset,
+        "pause_start": sample[before_pause],
+        "pause_stop": sample[before_pause + 1],
     }
-    return arrays, kept, []
+    return arrays, kept, list_caveats(arrays, fs, n_samples, settings)
+
+
+def _bounds(
+    sample: NDArray[np.int64],
+    onset: NDArray[np.float64],
+    offset: NDArray[np.float64],
+    n_samples: int,
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Round QRS bounds to samples that lie around their beat and short of their neighbours'."""
+    starts = np.minimum(np.rint(onset).astype(np.int64), sample - 1).clip(0)
+    stops = np.rint(offset).astype(np.int64).clip(sample + 1, n_samples - 1)
+    clash = np.flatnonzero(stops[:-1] >= starts[1:])
+    between = (stops[clash] + starts[clash + 1]) // 2
+    stops[clash] = between.clip(sample[clash] + 1, sample[clash + 1] - 2)
+    starts[clash + 1] = stops[clash] + 1
+    return starts, stops

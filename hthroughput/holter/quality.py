@@ -1,0 +1,98 @@
+"""Signal quality: whether each second of each lead is usable, and if not, why."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from hthroughput.codes import Quality
+from hthroughput.holter.ratings import Ratings
+from hthroughput.methods.block import Block, Trace
+from hthroughput.methods.filters import Signal
+from hthroughput.methods.gaps import runs
+from hthroughput.settings import FS
+
+Mask = NDArray[np.bool_]
+
+# A gap shorter than this cannot hide a QRS complex.
+_HARMLESS_GAP_SECONDS = 0.04
+# Clipping is looked for in this many evenly spaced samples of each second.
+_PROBES = 50
+_CLIPPED_SHARE = 0.2
+# A rail is the extreme of this many seconds on each side.
+_RAIL_SECONDS = 5
+# Noise of this RMS, as a share of the ECG's amplitude, leaves beats unreliable.
+_NOISY = 0.42
+# A second is quiet below this share of the lead's usual amplitude, or below so many mV.
+_QUIET_SHARE = 0.25
+_QUIET_MV = 0.02
+# A silence may be asystole. Past the first length it must show a body's baseline wander.
+_BRIEF_SILENCE_SECONDS = 6
+_LONGEST_SILENCE_SECONDS = 120
+
+
+def assess_quality(block: Block, ratings: Ratings) -> NDArray[np.uint8]:
+    """The `Quality` of every lead and second of a block."""
+    quality = np.array([_find_faults(trace, block) for trace in block.traces])
+    intact = quality == Quality.USABLE
+    shows_ecg = intact & (ratings.noise < _NOISY)
+    for lead, trace in enumerate(block.traces):
+        height, lost = ratings.height[lead], intact[lead] & ~shows_ecg[lead]
+        usual = np.median(height[shows_ecg[lead]]) if shows_ecg[lead].any() else 0
+        quiet = height < max(_QUIET_SHARE * usual, _QUIET_MV)
+        quality[lead, lost & ~quiet] = Quality.NOISY
+        for start, stop in runs(lost & quiet):
+            beating = shows_ecg[:, start:stop].any(axis=0).mean() > 0.5
+            if beating or not usual or not _may_be_asystole(trace.signal[start * FS : stop * FS]):
+                quality[lead, start:stop] = Quality.FLAT
+    return quality
+
+
+def _may_be_asystole(silence: Signal) -> bool:
+    """Whether whole seconds without beats may come from a body and not from an open input."""
+    if len(silence) <= _BRIEF_SILENCE_SECONDS * FS:
+        return True
+    # A tenth of a second holds whole cycles of either mains frequency.
+    tenths = silence[FS:-FS].reshape(-1, FS // 10).mean(axis=1)
+    halves = tenths.reshape(-1, 5).mean(axis=1)
+    # Steps between halves are 0.45 times those between tenths in white noise; wander adds to them.
+    wanders = np.median(np.abs(np.diff(halves))) > 0.8 * np.median(np.abs(np.diff(tenths)))
+    return bool(wanders) and len(silence) <= _LONGEST_SILENCE_SECONDS * FS
+
+
+def _find_faults(trace: Trace, block: Block) -> NDArray[np.uint8]:
+    """Mark the seconds that are missing, flat or clipped, from the samples as recorded."""
+    faults = np.full(block.seconds, Quality.USABLE, np.uint8)
+    if not len(trace.source):
+        return faults + np.uint8(Quality.MISSING)
+    # A last, partial second is judged with the samples before it.
+    starts = np.minimum(np.arange(block.seconds) * block.fs, len(trace.source) - block.fs)
+    offsets = np.arange(_PROBES) * (block.fs / _PROBES)
+    probes = trace.source.take(offsets.astype(int)[:, None] + starts.astype(int), mode="clip")
+    if trace.gaps.any():
+        broken = trace.gaps.reshape(-1, FS).sum(axis=1) > _HARMLESS_GAP_SECONDS * FS
+        faults[broken] = Quality.FLAT
+        faults[broken & np.isnan(probes).any(axis=0)] = Quality.MISSING
+    faults[_find_clipping(probes, faults == Quality.USABLE)] = Quality.CLIPPED
+    return faults
+
+
+def _find_clipping(probes: NDArray[np.float32], intact: Mask) -> Mask:
+    """The seconds that spend long at an extreme value, far from the lead's baseline."""
+    if not intact.any():
+        return intact
+    baseline = np.nanmedian(probes[::7, intact])
+    tops, bottoms = np.fmax.reduce(probes), np.fmin.reduce(probes)
+    ceiling, floor = _nearby(np.fmax, tops), _nearby(np.fmin, bottoms)
+    reach = 0.25 * (ceiling - floor)
+    # Inside a long stretch at one value there is no range to compare with, but the usual one.
+    reach = np.where(intact, reach, np.maximum(reach, np.nanmedian((tops - bottoms)[intact])))
+    at_rail = sum(
+        (probes == rail).sum(axis=0) * (sign * (rail - baseline) > reach)
+        for rail, sign in ((ceiling, 1), (floor, -1))
+    )
+    return np.asarray(at_rail >= _CLIPPED_SHARE * _PROBES)
+
+
+def _nearby(extreme: np.ufunc, values: NDArray[np.float32]) -> NDArray[np.float32]:
+    windows = sliding_window_view(np.pad(values, _RAIL_SECONDS, "edge"), len(values))
+    return np.asarray(extreme.reduce(windows))
