@@ -46,7 +46,7 @@ def commit(store: Store, entry: Entry, arrays: Mapping[str, NDArray[Any]]) -> No
 
     grid = signal_grid(recording)
     names = [METADATA, *map(grid.name, range(len(grid)))]
-    if not files.list(f"{folder}/{SIGNAL}").keys() >= set(names):
+    if not files.names(f"{folder}/{SIGNAL}") >= set(names):
         raise RecordError(
             f"{files.url(folder)} lacks part of the signal: it was removed meanwhile, or the "
             "workers do not all see the same store; run again"

@@ -1,4 +1,4 @@
-"""Files under one root, replaced atomically. This module has the local kind; s3.py has the other."""
+"""Files under one root, replaced atomically. The local kind is here, the other in s3.py."""
 
 import os
 import re
@@ -31,8 +31,11 @@ class Files(Protocol):
     def url(self, name: str = "") -> str:
         """The full path or URL of a file, or of the root."""
 
-    def list(self, folder: str = "") -> dict[str, Stat]:
+    def names(self, folder: str = "") -> set[str]:
         """The files and folders directly in a folder; none if it is absent."""
+
+    def list(self, folder: str = "") -> dict[str, Stat]:
+        """The same with the `Stat` of each, which costs a parallel file system far more."""
 
     def open(self, name: str) -> IO[bytes]:
         """A seekable file for reading."""
@@ -87,6 +90,11 @@ class LocalFiles:
 
     def url(self, name: str = "") -> str:
         return str(Path(self.root, name))
+
+    def names(self, folder: str = "") -> set[str]:
+        with suppress(FileNotFoundError), os.scandir(self.url(folder)) as listing:
+            return {child.name for child in listing}
+        return set()
 
     def list(self, folder: str = "") -> dict[str, Stat]:
         found = {}

@@ -15,7 +15,7 @@ RESULTS = "results.zip"
 
 # Leaves room for a generation within the 255 bytes of a file name.
 _LONGEST_KEY = 200
-_DATA_FOLDER = re.compile(r"([^@]+)@(([0-9a-f]+)-\d+)")
+_DATA_FOLDER = re.compile(rf"{DATA}/([^@]+)@(([0-9a-f]+)-\d+)")
 
 
 def key_of(record: str) -> str:

@@ -21,12 +21,15 @@ _PART_BYTES = 16 << 20
 
 @dataclass(frozen=True)
 class S3Files:
-    """`root` is `bucket/prefix`. Each process finds its own credentials and endpoint, as AWS does."""
+    """`root` is `bucket/prefix`. Each process finds credentials and endpoint as AWS tools do."""
 
     root: str
 
     def url(self, name: str = "") -> str:
         return f"s3://{self.root}/{name}".rstrip("/")
+
+    def names(self, folder: str = "") -> set[str]:
+        return set(self.list(folder))
 
     def list(self, folder: str = "") -> dict[str, Stat]:
         found = {}

@@ -15,6 +15,7 @@ from hthroughput.readers.recording import Recording, Samples, to_millivolts
 from hthroughput.store.entry import Entry, Failure
 from hthroughput.store.files import Files, Location, is_unfinished, open_files
 from hthroughput.store.layout import (
+    DATA,
     ENTRIES,
     FAILURES,
     FORMAT_VERSION,
@@ -67,11 +68,11 @@ class Store:
         """Open a store, making it first if the place is empty."""
         files = open_files(location)
         with _usable(files):
-            names = {name for name in files.list() if not is_unfinished(name)} - _HARMLESS
+            names = {name for name in files.names() if not is_unfinished(name)} - _HARMLESS
             if not names:
                 marker = {"format": _FORMAT, "version": FORMAT_VERSION}
                 files.write(MARKER, json.dumps(marker).encode())
-            elif MARKER not in files.list():
+            elif MARKER not in names:
                 raise UsageError(
                     f"{files.url()} is not a store, and not empty (it holds {min(names)}); "
                     "name a new or empty folder"
@@ -80,24 +81,26 @@ class Store:
 
     def stamps(self) -> dict[str, str]:
         """The stored records, sorted, each with a text that changes when it is analysed again."""
+        with _usable(self.files):
+            listing = self.files.list(ENTRIES)
         found = {}
-        for key, stamp in self.keys(ENTRIES).items():
+        for key in _keys(listing):
             record = record_of(key)
             if record is None and (entry := self._readable_entry(key)):
                 record = entry.record
             if record is not None:
-                found[record] = stamp
+                found[record] = listing[f"{key}.json"].stamp
         return dict(sorted(found.items()))
 
-    def keys(self, folder: str) -> dict[str, str]:
-        """The keys of the entries or of the failures, each with its file's stamp."""
+    def keys(self, folder: str) -> set[str]:
+        """The keys of the entries or of the failures."""
         with _usable(self.files):
-            listing = self.files.list(folder)
-        return {
-            name.removesuffix(".json"): stat.stamp
-            for name, stat in listing.items()
-            if name.endswith(".json") and not name.startswith(".")
-        }
+            return _keys(self.files.names(folder))
+
+    def data_folders(self) -> set[str]:
+        """The names of all data folders, committed or not."""
+        with _usable(self.files):
+            return {f"{DATA}/{name}" for name in self.files.names(DATA)}
 
     def entry(self, record: str) -> Entry:
         """A record's metadata and summary."""
@@ -198,6 +201,11 @@ class Store:
         except (OSError, ValueError, TypeError):
             reason = f"the reason in {self.files.url(name)} cannot be read; run analyze again"
             return Failure(record_of(key) or key, "", reason, "")
+
+
+def _keys(names: Iterable[str]) -> set[str]:
+    visible = (name for name in names if not name.startswith("."))
+    return {name.removesuffix(".json") for name in visible if name.endswith(".json")}
 
 
 @contextmanager

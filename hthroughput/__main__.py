@@ -1,0 +1,7 @@
+"""`python -m hthroughput`."""
+
+import sys
+
+from hthroughput.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Analyse an archive on dask: resume, workers and tasks. The only code that knows dask."""

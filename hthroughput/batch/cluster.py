@@ -1,0 +1,102 @@
+"""Connect to a dask scheduler, or run one on loopback, in an event loop of our own."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import AsyncIterator, Coroutine, Sequence
+from concurrent.futures import Future
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from typing import Any
+
+import dask
+from distributed import Client, Scheduler
+from distributed.utils import silence_logging_cmgr
+
+from hthroughput.batch.graph import Feeder
+from hthroughput.batch.job import Job, Todo
+from hthroughput.batch.pool import Pool
+from hthroughput.batch.progress import Progress
+from hthroughput.batch.worker import DASK_CONFIG, LOOPBACK
+from hthroughput.errors import UsageError
+
+_CONNECT_SECONDS = 15
+_STOP_SECONDS = 5
+
+
+def run_on(
+    cluster: Pool | str, job: Job, todos: Sequence[Todo], run: str, progress: Progress
+) -> None:
+    """Analyse the records on our own workers, or on the cluster at an address."""
+
+    async def analyse() -> None:
+        if isinstance(cluster, Pool):
+            async with _serve(cluster) as client:
+                await Feeder(client, job, run, progress).analyse(todos, cluster.check)
+        else:
+            async with _join(cluster) as client:
+                await Feeder(client, job, run, progress).analyse(todos, lambda: None)
+
+    with silence_logging_cmgr(logging.CRITICAL):
+        _run_in_thread(analyse())
+
+
+@asynccontextmanager
+async def _serve(pool: Pool) -> AsyncIterator[Client]:
+    async with AsyncExitStack() as stack:
+        stack.enter_context(dask.config.set(DASK_CONFIG))
+        scheduler = Scheduler(
+            host=LOOPBACK,
+            port=0,
+            protocol="tcp",
+            dashboard=False,
+            dashboard_address=f"{LOOPBACK}:0",
+        )
+        await stack.enter_async_context(scheduler)
+        pool.connect(scheduler.address)
+        client = await stack.enter_async_context(_join(scheduler.address))
+        # Workers hold nothing worth a graceful stop, which would wait for their running tasks.
+        stack.callback(pool.stop)
+        yield client
+
+
+@asynccontextmanager
+async def _join(address: str) -> AsyncIterator[Client]:
+    try:
+        client = await Client(
+            address, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS
+        )
+    except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
+        raise UsageError(f"cannot reach a dask scheduler at {address}: {error}") from None
+    try:
+        yield client
+    finally:
+        with suppress(OSError):
+            await client.close(timeout=_STOP_SECONDS / 2)
+
+
+def _run_in_thread(work: Coroutine[Any, Any, None]) -> None:
+    """Run a coroutine beside any event loop of the caller's, and cancel it on Ctrl-C."""
+    started: Future[asyncio.Task[Any]] = Future()
+    ended: Future[None] = Future()
+
+    async def main() -> None:
+        task = asyncio.create_task(work)
+        started.set_result(task)
+        await task
+
+    def run() -> None:
+        try:
+            ended.set_result(asyncio.run(main()))
+        except BaseException as error:
+            ended.set_exception(error)
+
+    thread = threading.Thread(target=run, name="hthroughput", daemon=True)
+    thread.start()
+    try:
+        ended.result()
+    finally:
+        if not ended.done():
+            task = started.result()
+            with suppress(RuntimeError):
+                task.get_loop().call_soon_threadsafe(task.cancel)
+            thread.join(_STOP_SECONDS)

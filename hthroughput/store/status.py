@@ -1,0 +1,61 @@
+"""What a store holds: its done, warned and failed records, with the reasons."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from hthroughput.errors import RecordError
+from hthroughput.store.files import Location
+from hthroughput.store.layout import ENTRIES, record_of
+from hthroughput.store.runs import find_runs
+from hthroughput.store.store import Store
+
+_STATES = ("done", "warned", "failed")
+
+
+def read_status(location: Location) -> dict[str, Any]:
+    """The JSON of `hthroughput status`; docs/cli.md describes it."""
+    store = Store.open(location)
+    stored = store.files.map(partial(_describe, store), store.keys(ENTRIES))
+    rows = {row["record"]: row for row in stored if row}
+    for failure in store.failures():
+        rows[failure.record] = rows.get(failure.record, _failed(failure.record)) | {
+            "state": "failed",
+            "reasons": [failure.reason],
+            "source": failure.source,
+            "time": failure.time,
+        }
+    records = [rows[record] for record in sorted(rows)]
+    running = 0
+    with suppress(OSError):
+        running = sum(find_runs(store).values())
+    return {
+        "store": store.files.url(),
+        "running": running,
+        "counts": {state: sum(row["state"] == state for row in records) for state in _STATES},
+        "records": records,
+    }
+
+
+def _describe(store: Store, key: str) -> dict[str, Any] | None:
+    try:
+        entry = store.find_entry(key)
+    except RecordError as error:
+        return _failed(record_of(key) or key) | {"reasons": [str(error)]}
+    if entry is None:
+        return None
+    return {
+        "record": entry.record,
+        "state": "warned" if entry.warnings else "done",
+        "reasons": list(entry.warnings),
+        "stored": True,
+        "source": entry.source,
+        "time": entry.finished,
+        "seconds": entry.seconds,
+        "beats": entry.summary.get("beats"),
+    }
+
+
+def _failed(record: str) -> dict[str, Any]:
+    unknown = dict.fromkeys(("source", "time", "seconds", "beats"))
+    return {"record": record, "state": "failed", "reasons": [], "stored": False} | unknown
