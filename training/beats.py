@@ -6,7 +6,7 @@ import numpy as np
 import optax
 
 from hthroughput.kernels.beats import LAYERS, judge_frames, read_lead
-from training.beat_examples import Batch, Examples
+from training.detector_examples import Batch, Examples
 from training.fitting import Model, initial_weights, minimise, run_script
 
 _BATCH = 16
