@@ -37,8 +37,7 @@ class Course:
         self.rhythms: NDArray[np.uint8] = arrays["episode_rhythm"]
         self.pauses: Floats = np.stack([arrays["pause_start"], arrays["pause_stop"]], axis=1) / fs
         self.intervals: Floats = np.diff(arrays["beat_sample"]) / fs
-        episode = np.searchsorted(self.starts, self.times, "right") - 1
-        self.readable: Mask = self.rhythms[episode] != Rhythm.NOISE
+        self.readable: Mask = self.rhythm_at(self.times) != Rhythm.NOISE
 
         quality = arrays["quality"]
         lost = ((quality == Quality.MISSING) | (quality == Quality.FLAT)).all(axis=0)
@@ -49,6 +48,10 @@ class Course:
             paused | ~self._touches(lost, lost + 1)
         )
 
+    def rhythm_at(self, times: Floats) -> NDArray[np.uint8]:
+        """The rhythm at each of these times."""
+        return self.rhythms[np.searchsorted(self.starts, times, "right") - 1]
+
     def clear_of(self, *rhythms: Rhythm) -> Mask:
         """For each interval, whether it touches no episode of these rhythms."""
         chosen = np.isin(self.rhythms, rhythms)
@@ -58,14 +61,14 @@ class Course:
         begun = np.searchsorted(starts, self.times[1:], "right")
         return begun > np.searchsorted(stops, self.times[:-1], "right")
 
-    def time_in(self, edges: Floats, *rhythms: Rhythm) -> Floats:
-        """The seconds spent in these rhythms between each edge and the next."""
+    def time_until(self, times: Floats, *rhythms: Rhythm) -> Floats:
+        """The seconds spent in these rhythms before each of these times."""
         spent = np.cumsum((self.stops - self.starts) * np.isin(self.rhythms, rhythms))
-        return np.diff(np.interp(edges, np.append(0, self.stops), np.append(0, spent)))
+        return np.interp(times, np.append(0, self.stops), np.append(0, spent))
 
     def readable_time(self, edges: Floats) -> Floats:
         """The readable seconds between each edge and the next."""
-        return self.time_in(edges, *(rhythm for rhythm in Rhythm if rhythm != Rhythm.NOISE))
+        return np.diff(self.time_until(edges, *(set(Rhythm) - {Rhythm.NOISE})))
 
     @cached_property
     def rates(self) -> tuple[Floats, Floats]:

@@ -46,7 +46,7 @@ def hourly_table(
         "v_beats": ectopic(BeatType.V),
         "s_beats": ectopic(BeatType.S),
         "pauses": if_readable(count(episodes["pause"].start_s)),
-        "af_s": if_readable(course.time_in(edges, Rhythm.AFIB)),
+        "af_s": if_readable(np.diff(course.time_until(edges, Rhythm.AFIB))),
         "vt_episodes": if_readable(count(episodes["VT"].start_s)),
         "vf_episodes": if_readable(count(episodes["VF"].start_s)),
     }

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,53 +13,85 @@ from hthroughput.settings import Settings
 PERCENTILES = (5, 25, 50, 75, 95)
 # A portrait stands for the time since the one before, but not for a whole gap.
 _LONGEST_PORTRAIT_STEP = 3.0
+_PAPERS = {
+    "cpsd": "CPSD",
+    "der_euc": "der-euc",
+    "cm_sht": "CM-SHT",
+    "index_j": "Index J",
+    "three_boxes": "Three boxes",
+}
+
+
+class Threshold(NamedTuple):
+    """The setting that holds a threshold, and what the paper means by it."""
+
+    setting: str
+    label: str
 
 
 @dataclass(frozen=True)
 class Measure:
-    """One number of a method. `thresholds` maps a short name to a setting of `method`."""
+    """One number of a method, with the variables that hold its times and the paper's verdict."""
 
     method: str
-    label: str
-    axis: str
-    thresholds: dict[str, str] = field(default_factory=dict)
+    quantity: str
+    decimals: int
+    axis: str = ""
+    thresholds: dict[str, Threshold] = field(default_factory=dict)
     verdict: str = ""
+
+    @property
+    def paper(self) -> str:
+        """The method's name."""
+        return _PAPERS[self.method]
+
+    @property
+    def label(self) -> str:
+        """The method's name and the quantity."""
+        return f"{self.paper} {self.quantity}".strip()
 
     def limits(self, settings: Settings) -> dict[str, float]:
         """The thresholds under these settings."""
         section = getattr(settings, self.method)
-        return {name: getattr(section, key) for name, key in self.thresholds.items()}
+        return {name: getattr(section, limit.setting) for name, limit in self.thresholds.items()}
+
+
+def _box(letter: str, verdict: str = "") -> Measure:
+    thresholds = {"limit": Threshold(f"{letter}_percent", "threshold")}
+    return Measure("three_boxes", f"P({letter}), %", 1, "boxes_window", thresholds, verdict)
 
 
 MEASURES = {
     "cpsd_index": Measure(
-        "cpsd", "CPSD index", "cpsd_window", {"af": "af_above", "vf": "vf_above"}, "cpsd_verdict"
+        "cpsd",
+        "index",
+        2,
+        "cpsd_window",
+        {"af": Threshold("af_above", "“AF” above"), "vf": Threshold("vf_above", "“VF” above")},
+        "cpsd_verdict",
     ),
     "cpsd_filled": Measure(
-        "cpsd", "CPSD filled share DA", "cpsd_window", {"reference": "reference_filled_max"}
+        "cpsd",
+        "filled share DA",
+        3,
+        "cpsd_window",
+        {"reference": Threshold("reference_filled_max", "no reference above")},
     ),
-    "der_euc_qs_ms": Measure("der_euc", "der-euc Q to S, ms", ""),
+    "der_euc_qs_ms": Measure("der_euc", "Q to S, ms", 0),
     "sht_complexity": Measure(
         "cm_sht",
-        "CM-SHT complexity C",
+        "complexity C",
+        3,
         "sht_window",
-        {"vt_mean": "vt_mean", "vf_mean": "vf_mean"},
+        {"vt_mean": Threshold("vt_mean", "VT mean"), "vf_mean": Threshold("vf_mean", "VF mean")},
         "sht_verdict",
     ),
-    "j_index": Measure("index_j", "Index J", "portrait", {"alarm": "alarm_above"}),
-    "boxes_a": Measure(
-        "three_boxes",
-        "Three boxes P(a), %",
-        "boxes_window",
-        {"limit": "a_percent"},
-        "boxes_verdict",
+    "j_index": Measure(
+        "index_j", "", 2, "portrait", {"alarm": Threshold("alarm_above", "alarm above")}
     ),
-    "boxes_b": Measure(
-        "three_boxes", "Three boxes P(b), %", "boxes_window", {"limit": "b_percent"}
-    ),
-    "boxes_c": Measure(
-        "three_boxes", "Three boxes P(c), %", "boxes_window", {"limit": "c_percent"}
-    ),
+    "boxes_a": _box("a", "boxes_verdict"),
+    "boxes_b": _box("b"),
+    "boxes_c": _box("c"),
 }
 
 

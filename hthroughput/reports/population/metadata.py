@@ -1,0 +1,143 @@
+"""Join the users' own table to the records."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from hthroughput.errors import UsageError
+from hthroughput.reports.population.sheet import Sheet
+from hthroughput.reports.text import counted, some
+
+_ID_NAMES = re.compile(r"(record(ing)?|file)?[ _.-]?(id|name)?", re.IGNORECASE)
+_SUFFIX = re.compile(r"\.(hea|dat|mat|edf|bdf|ecg|csv|tsv)$", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
+_SEXES = {"f": "F", "female": "F", "m": "M", "male": "M"}
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """The sheet's rows by record, without the id column, and the ids that found no partner."""
+
+    names: list[str]
+    rows: dict[str, list[str]]
+    unknown_ids: list[str]
+    records_without_row: list[str]
+    warnings: list[str]
+
+
+def find_column(wanted: str, names: Sequence[str], option: str) -> str:
+    """The column that an option names, in any letter case."""
+    for name in (wanted, *names):
+        if name in names and name.casefold() == wanted.strip().casefold():
+            return name
+    raise UsageError(f"{option} {wanted}: there is no such column; there are {some([*names], 30)}")
+
+
+def to_number(cell: str | None) -> float | None:
+    """A cell's value, with a decimal point or comma; None if it is not a number."""
+    return float(cell.replace(",", ".")) if cell and _NUMBER.fullmatch(cell) else None
+
+
+def match_sheet(sheet: Sheet, records: Collection[str], id_column: str | None = None) -> Metadata:
+    """Pair rows with records by the named column, or else by the one that holds their ids."""
+    find = _finder(records)
+
+    def fitness(n: int) -> tuple[bool, int, bool]:
+        matches = len({find(row[n]) for row in sheet.rows.values()} - {None})
+        named = bool(_ID_NAMES.fullmatch(sheet.names[n]))
+        return named and matches > 0, matches, named
+
+    if id_column:
+        key = sheet.names.index(find_column(id_column, sheet.names, "--id-column"))
+    else:
+        key = max(range(len(sheet.names)), key=fitness)
+    rows: dict[str, list[str]] = {}
+    lines: dict[str, int] = {}
+    unknown = []
+    for line, row in sheet.rows.items():
+        record, values = find(row[key]), row[:key] + row[key + 1 :]
+        if record is None:
+            unknown.append(row[key] or f"(none on line {line})")
+        elif rows.setdefault(record, values) != values:
+            raise UsageError(
+                f"{sheet.path}: lines {lines[record]} and {line} give different values for record "
+                f"{record} in column {sheet.names[key]}; keep one, or give --id-column"
+            )
+        else:
+            lines[record] = line
+    without = [record for record in records if record not in rows]
+    warnings = [*sheet.warnings, *_describe_misses(sheet, key, unknown, without)]
+    return Metadata(sheet.names[:key] + sheet.names[key + 1 :], rows, unknown, without, warnings)
+
+
+def _finder(records: Collection[str]) -> Callable[[str], str | None]:
+    """Look up an id, also with a file's suffix, or without folders where only one record fits."""
+    known = {unicodedata.normalize("NFC", record): record for record in records}
+    tails = Counter(name.rpartition("/")[2] for name in known)
+    known = {
+        tail: record
+        for name, record in known.items()
+        if tails[tail := name.rpartition("/")[2]] == 1
+    } | known
+
+    def find(cell: str) -> str | None:
+        plain = cell.removeprefix("'").replace("\\", "/")
+        return known.get(cell) or known.get(plain) or known.get(_SUFFIX.sub("", plain))
+
+    return find
+
+
+def _describe_misses(sheet: Sheet, key: int, unknown: list[str], without: list[str]) -> list[str]:
+    warnings = []
+    if unknown:
+        warnings.append(
+            f"{sheet.path}: no stored record for {counted(len(unknown), 'id')} in column "
+            f"{sheet.names[key]}: {some(unknown)}."
+        )
+        bare = {record.rpartition("/")[2].lstrip("0"): record for record in without}
+        if lost := next((cell for cell in unknown if cell in bare), None):
+            warnings[0] += (
+                f" {lost} may be {bare[lost]}: a spreadsheet drops leading zeros unless the column "
+                "is formatted as text."
+            )
+    if without:
+        warnings.append(
+            f"{sheet.path}: no row for {counted(len(without), 'record')}: {some(without)}."
+        )
+    return warnings
+
+
+def join_metadata(records: pa.Table, metadata: Metadata) -> tuple[pa.Table, dict[str, str]]:
+    """Add the sheet's columns as text, and say what each is called in the table.
+
+    A name that the table has already gets `_metadata`. The sheet's age and sex replace those
+    from the headers wherever it gives one.
+    """
+    rows = [metadata.rows.get(record) for record in records["record"].to_pylist()]
+    renamed = {}
+    for n, name in enumerate(metadata.names):
+        cells = [(row and row[n]) or None for row in rows]
+        column = name
+        if (own := name.casefold()) in ("age", "sex") and (values := _as_subject(own, cells)):
+            pairs = zip(values, records[own].to_pylist(), strict=True)
+            merged = pa.array(
+                [old if new is None else new for new, old in pairs], records[own].type
+            )
+            records = records.set_column(records.column_names.index(own), own, merged)
+            column = own
+        else:
+            while column.casefold() in map(str.casefold, records.column_names):
+                column += "_metadata"
+            records = records.append_column(column, pa.array(cells, pa.string()))
+        renamed[name] = column
+    return records, renamed
+
+
+def _as_subject(name: str, cells: list[str | None]) -> list[float | str | None] | None:
+    """Ages as numbers and sexes as F or M; None if that would lose a value."""
+    values = [to_number(c) if name == "age" else _SEXES.get((c or "").casefold()) for c in cells]
+    return values if values.count(None) == cells.count(None) else None

@@ -1,0 +1,120 @@
+"""Put the population page together."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from hthroughput.holter.summary.fields import FIELDS
+from hthroughput.reports.flags import FLAGS
+from hthroughput.reports.pages import render
+from hthroughput.reports.population import charts, listing, statistics
+from hthroughput.reports.population.changes import find_changes
+from hthroughput.reports.population.snapshot import Snapshot
+from hthroughput.reports.population.statistics import Day, Mask, numbers
+from hthroughput.reports.svg import round_ticks
+from hthroughput.store.files import Files
+
+# Each figure that is plotted and compared: its title, the factor to that unit, and the decimals.
+_FIGURES = {
+    "mean_hr_bpm": ("Mean heart rate, bpm", 1, 0),
+    "min_hr_bpm": ("Lowest heart rate, bpm", 1, 0),
+    "max_hr_bpm": ("Highest heart rate, bpm", 1, 0),
+    "af_burden": ("AF burden, %", 100, 1),
+    "v_burden": ("Ventricular burden, %", 100, 2),
+    "s_burden": ("Supraventricular burden, %", 100, 2),
+    "qrs_ms": ("QRS duration, ms", 1, 0),
+    "sdnn_ms": ("SDNN, ms", 1, 0),
+    "rmssd_ms": ("RMSSD, ms", 1, 0),
+    "seconds": ("Duration, h", 1 / 3600, 2),
+    "readable_share": ("Readable time, %", 100, 1),
+    "age": ("Age, years", 1, 0),
+}
+# Each chart of the day: its style, the hourly columns, and the factor from their rate per second.
+_BY_HOUR = {
+    "AF, % of readable time": ("AF", ["af_s"], 100),
+    "Ventricular beats per hour": ("V", ["v_beats"], 3600),
+    "Supraventricular beats per hour": ("S", ["s_beats"], 3600),
+    "VT and VF episodes per hour": ("VF", ["vt_episodes", "vf_episodes"], 3600),
+    "Pauses per hour": ("pause", ["pauses"], 3600),
+}
+_FINDINGS = [flag for flag in FLAGS if flag.figure in FIELDS]
+
+
+def render_population(
+    files: Files,
+    snapshot: Snapshot,
+    records: pa.Table,
+    by: str | None,
+    warnings: list[str],
+    unmatched: bool,
+) -> bytes:
+    """The page, for `records` with any metadata joined."""
+    changes = snapshot.previous and find_changes(snapshot.previous, snapshot.state)
+    flags = snapshot.state.by_record("flags")
+    flagged = {record for record, raised in flags.items() if raised}
+    reported = listing.find_reports(files, list(flags))
+    fresh = {*changes.new, *changes.reanalysed} if changes else set()
+    day = Day(records, snapshot.tables.hourly)
+    found = {flag: statistics.prevalence(records, flag) for flag in _FINDINGS}
+    most = round_ticks(0, max((each.high for each in found.values() if each.total), default=1))[-1]
+    values = {name: numbers(records, name) * factor for name, (_, factor, _) in _FIGURES.items()}
+    return render(
+        "population.html",
+        warnings=warnings,
+        unmatched=unmatched,
+        store=files.url(),
+        time=snapshot.state.time,
+        count=len(records),
+        totals={
+            name: np.nansum(numbers(records, name)) for name in ("seconds", "readable_s", "beats")
+        },
+        flags=flags,
+        flagged=flagged,
+        linked=flagged | reported,
+        unreported=len(flagged - reported),
+        failures=snapshot.failures,
+        changes=changes,
+        listing=listing.build_listing(records, reported, fresh, by),
+        headings=[heading for _, heading, *_ in listing.COLUMNS],
+        prevalences=[(flag, each, charts.interval(each, most)) for flag, each in found.items()],
+        prevalence_scale=most,
+        distributions=[
+            (
+                title,
+                statistics.spread(values[name]),
+                decimals,
+                charts.histogram(title, values[name]),
+            )
+            for name, (title, _, decimals) in _FIGURES.items()
+            if np.isfinite(values[name]).any()
+        ],
+        day=day,
+        day_rate=charts.rate_by_hour(day.heart_rate([day.included])) if len(records) else None,
+        day_bars={
+            title: charts.bars_by_hour(title, factor * day.per_second(*names), style)
+            for title, (style, names, factor) in _BY_HOUR.items()
+        },
+        by=by,
+        comparison=by and _compare(records, statistics.find_groups(records[by]), values, day),
+    )
+
+
+def _compare(
+    records: pa.Table, groups: dict[str, Mask], values: dict[str, Any], day: Day
+) -> dict[str, Any]:
+    figures, findings = [], []
+    for name, (title, _, decimals) in _FIGURES.items():
+        samples = [values[name][members] for members in groups.values()]
+        spreads = list(map(statistics.spread, samples))
+        if any(each.total for each in spreads):
+            figures.append((title, decimals, spreads, statistics.p_of_spreads(samples)))
+    for flag in _FINDINGS:
+        found = [statistics.prevalence(records, flag, members) for members in groups.values()]
+        findings.append((flag, found, statistics.p_of_prevalences(found)))
+    return {
+        "sizes": {name: int(members.sum()) for name, members in groups.items()},
+        "figures": figures,
+        "findings": findings,
+        "day_rate": charts.rate_by_hour(day.heart_rate(list(groups.values()))) if groups else None,
+    }

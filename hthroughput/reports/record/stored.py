@@ -1,0 +1,67 @@
+"""One stored record, opened for drawing."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hthroughput.holter.summary.course import Course, Floats
+from hthroughput.holter.summary.fields import EPISODES
+from hthroughput.holter.summary.published import MEASURES
+from hthroughput.methods.block import Trace
+from hthroughput.methods.filters import Band, Signal
+from hthroughput.reports.text import Clock
+from hthroughput.settings import FS, Settings
+from hthroughput.store.entry import Entry
+from hthroughput.store.store import Store
+
+# More leads than this would crowd a strip or a trend; the tables list them all.
+MOST_LEADS = 3
+_VARIABLES = (
+    *("quality", "rhythm", "beat_sample", "beat_type", "qrs_onset", "qrs_offset"),
+    *("episode_start", "episode_stop", "episode_rhythm", "pause_start", "pause_stop"),
+    *("cpsd_reference", "cpsd_difference", "cpsd_verdict"),
+    *MEASURES,
+    *{measure.axis for measure in MEASURES.values()},
+)
+
+
+class Stretch(NamedTuple):
+    """Filtered leads at 250 Hz, in mV, NaN where the recording has no sample."""
+
+    times: Floats
+    leads: Signal
+
+
+class StoredRecord:
+    """A record's entry, the variables that a report draws, and its signal on demand."""
+
+    def __init__(self, store: Store, entry: Entry) -> None:
+        self._store, self.entry, self.summary = store, entry, entry.summary
+        self.arrays = store.read_arrays(entry, _VARIABLES)
+        self.course = Course(self.arrays, entry.fs, entry.n_samples)
+        self.clock = Clock(entry.seconds, entry.start_time, entry.start_date)
+        self.settings = Settings.from_dict(entry.settings)
+        self.shown_leads = range(min(len(entry.analysed), MOST_LEADS))
+
+    def longest(self, kind: str) -> list[dict[str, Any]]:
+        """The summary's episodes of one kind, the longest first."""
+        columns = [self.summary["episodes"][name] for name in EPISODES]
+        rows = [dict(zip(EPISODES, row, strict=True)) for row in zip(*columns, strict=True)]
+        return sorted((row for row in rows if row["kind"] == kind), key=lambda row: -row["seconds"])
+
+    def filtered(self, start: float, stop: float, band: Band, leads: Sequence[int]) -> Stretch:
+        """These analysed leads between two times, as far as the record reaches."""
+        fs, n_samples = self.entry.fs, self.entry.n_samples
+        points = np.arange(max(round(start * FS), 0), round(min(stop, n_samples / fs) * FS))
+        low, high = points[0] // FS, points[-1] // FS + 1
+        halo = band.halo / FS + 1
+        first = max(math.ceil((low - halo) * fs), 0)
+        millivolts = self._store.read_millivolts(self.entry, first, math.ceil((high + halo) * fs))
+        nearest = np.minimum(np.rint(points * fs / FS).astype(int), n_samples - 1) - first
+        rows = []
+        for lead in millivolts[list(leads)]:
+            signal = Trace(lead, fs, first, low, high).band(band)[points - low * FS]
+            rows.append(np.where(np.isnan(lead[nearest]), np.float32(np.nan), signal))
+        return Stretch(points / FS, np.stack(rows))

@@ -1,0 +1,168 @@
+"""Charts over the whole record, all on one time axis."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hthroughput.codes import BeatType, Quality, Rhythm
+from hthroughput.holter.summary.course import RATE_SECONDS, Floats
+from hthroughput.holter.summary.published import MEASURES
+from hthroughput.methods.gaps import runs
+from hthroughput.reports import text
+from hthroughput.reports.record.stored import StoredRecord
+from hthroughput.reports.svg import Chart, Range, labelled, round_ticks
+
+_WIDTH, _LEFT, _RIGHT = 1000, 86, 30
+_COLUMNS = 480
+# Up to this many beats are drawn one by one.
+_MOST_DOTS = 6000
+_LANE = 19
+_COUNT_SECONDS = (1, 2, 5, 10, 30, 60, 300, 600, 1800, 3600, 10_800, 21_600, 86_400)
+
+
+def _chart(record: StoredRecord, name: str, height: int, y: Range, labels: bool = True) -> Chart:
+    size = (_WIDTH, height + 8 + (bottom := 22 if labels else 6))
+    chart = Chart(name, size, (0, record.entry.seconds), y, (8, _RIGHT, bottom, _LEFT))
+    chart.x_axis((at, label if labels else "") for at, label in record.clock.ticks())
+    return chart
+
+
+def _edges(record: StoredRecord, shortest: float) -> Floats:
+    columns = np.clip(record.entry.seconds // shortest, 1, _COLUMNS)
+    return np.linspace(0, record.entry.seconds, int(columns) + 1)
+
+
+def _middles(edges: Floats) -> Floats:
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def heart_rate(record: StoredRecord) -> tuple[Chart, bool] | None:
+    """The mean rate over every beat, or over its range; and whether it is every beat."""
+    course, summary = record.course, record.summary
+    if summary["mean_hr_bpm"] is None:
+        return None
+    edges = _edges(record, RATE_SECONDS)
+    low, mean, high = course.rates_between(edges)
+    each_beat = len(course.times) <= _MOST_DOTS
+    rates = 60 / course.intervals[course.unbroken]
+    shown = np.concatenate(
+        [low, mean, high, np.percentile(rates, (0.5, 99.5)) if each_beat else []]
+    )
+    ticks = round_ticks(max(min(np.nanmin(shown) - 10, 50), 0), max(np.nanmax(shown) + 10, 100), 6)
+    chart = _chart(record, "Heart rate", 170, (ticks[0], ticks[-1]))
+    chart.y_axis(labelled(ticks))
+    chart.text(0, (ticks[0] + ticks[-1]) / 2, "bpm", "start", (-_LEFT, 0))
+    if each_beat:
+        times, types = course.times[1:][course.unbroken], course.types[1:][course.unbroken]
+        for kind in BeatType:
+            x, y = times[types == kind], rates[types == kind]
+            chart.rules(x, y, x, y, f"dots {kind.name}")
+    else:
+        chart.band(_middles(edges), low, high, "range")
+    chart.line(_middles(edges), mean, "line")
+    for end, shift in (("min", 12), ("max", -11)):
+        if (rate := summary[f"{end}_hr_bpm"]) is not None:
+            at = summary[f"{end}_hr_at_s"] + RATE_SECONDS / 2
+            chart.rules(at, rate, at, rate, "marker")
+            chart.text(at, rate, f"{end} {rate:.0f}", "strong", (0, shift))
+    return chart, each_beat
+
+
+def rhythm(record: StoredRecord) -> Chart:
+    """A lane for each kind of episode. The shortest are widened enough to be seen."""
+    course = record.course
+    spans = np.stack([course.starts, course.stops], axis=1)
+    lanes = {
+        "AF": ("AF", spans[course.rhythms == Rhythm.AFIB]),
+        "VT": ("VT", spans[course.rhythms == Rhythm.VT]),
+        "VF": ("VF", spans[course.rhythms == Rhythm.VF]),
+        "Pause": ("pause", course.pauses),
+        "Unreadable": ("noise", spans[course.rhythms == Rhythm.NOISE]),
+    }
+    chart = _chart(record, "Rhythm", _LANE * len(lanes), (0, len(lanes)))
+    edges = np.linspace(0, course.seconds, _COLUMNS + 1)
+    for row, (label, (style, found)) in enumerate(reversed(lanes.items())):
+        begun = np.searchsorted(found[:, 0], edges[1:])
+        starts, stops = edges[runs(begun > np.searchsorted(found[:, 1], edges[:-1], "right"))].T
+        chart.boxes(0, row + 0.15, course.seconds, row + 0.85, "lane")
+        chart.boxes(starts, row + 0.15, stops, row + 0.85, f"fill {style}")
+        chart.text(0, row + 0.5, label, "end", (-6, 0))
+    return chart
+
+
+def ectopy(record: StoredRecord) -> tuple[list[Chart], str]:
+    """Bars of the ventricular and of the supraventricular beats, and the time that a bar covers."""
+    course = record.course
+    step = next((s for s in _COUNT_SECONDS if course.seconds / s <= 160), _COUNT_SECONDS[-1])
+    edges = step * np.arange(math.ceil(course.seconds / step) + 1)
+    kinds = [k for k in (BeatType.V, BeatType.S) if record.summary[f"{k.name.lower()}_beats"]]
+    charts = []
+    for kind in kinds:
+        counts, _ = np.histogram(course.times[(course.types == kind) & course.readable], edges)
+        ticks = round_ticks(0, counts.max(), 2, whole=True)
+        chart = _chart(record, f"{kind.name} beats", 44, (0, ticks[-1]), kind == kinds[-1])
+        chart.y_axis(labelled(ticks))
+        chart.text(0, ticks[-1] / 2, f"{kind.name} beats", "start", (-_LEFT, 0))
+        left = edges[:-1][counts > 0]
+        chart.boxes(left, 0, left + 0.85 * step, counts[counts > 0], f"fill {kind.name}")
+        charts.append(chart)
+    return charts, text.duration(step)
+
+
+def quality(record: StoredRecord) -> Chart:
+    """A lane for each lead, filled from below with the share of seconds that are not usable."""
+    leads = record.arrays["quality"]
+    chart = _chart(record, "Signal quality", _LANE * len(leads), (0, len(leads)))
+    cuts = np.unique(np.linspace(0, leads.shape[1], _COLUMNS + 1).astype(int))
+    for row, (name, seconds) in enumerate(
+        zip(record.entry.lead_names[::-1], leads[::-1], strict=True)
+    ):
+        chart.boxes(0, row + 0.1, record.entry.seconds, row + 0.9, "fill usable")
+        chart.text(0, row + 0.5, name[:11], "end", (-6, 0))
+        base = np.full(len(cuts) - 1, row + 0.1)
+        for fault in list(Quality)[1:]:
+            height = 0.8 * np.add.reduceat(seconds == fault, cuts[:-1], dtype=int) / np.diff(cuts)
+            seen = np.flatnonzero(height)
+            top = base + height
+            style = f"fill solid {fault.name.lower()}"
+            chart.boxes(cuts[seen], base[seen], cuts[seen + 1], top[seen], style)
+            base = top
+    return chart
+
+
+def method(record: StoredRecord, name: str) -> Chart | None:
+    """One measure of a paper: each lead's mean, the range of the leads, and the thresholds."""
+    measure = MEASURES[name]
+    if name not in record.arrays:
+        return None
+    values, times = record.arrays[name][record.shown_leads], record.arrays[measure.axis]
+    if not np.isfinite(values).any():
+        return None
+    edges = _edges(record, 3 * np.median(np.diff(times)) if len(times) > 1 else 1)
+    low, mean, high = _columns(values, np.searchsorted(times, edges))
+    limits = measure.limits(record.settings).values()
+    ticks = round_ticks(0, max(np.nanmax(high), *(1.1 * limit for limit in limits)), 3)
+    chart = _chart(record, measure.label, 74, (0, ticks[-1]))
+    chart.y_axis(labelled(ticks))
+    chart.band(_middles(edges), low, high, "range plain")
+    for lead in reversed(record.shown_leads):
+        chart.line(_middles(edges), mean[lead], f"line thin series{lead}")
+    for limit in limits:
+        chart.rules(0, limit, record.entry.seconds, limit, "threshold")
+    return chart
+
+
+def _columns(values: NDArray[Any], cuts: NDArray[np.intp]) -> tuple[Floats, Floats, Floats]:
+    """Between cuts: the lowest of all leads, the mean of each, and the highest of all."""
+    filled = cuts[1:] > cuts[:-1]
+    firsts, defined = cuts[:-1][filled], np.isfinite(values)
+    low, high = np.full((2, len(filled)), np.nan)
+    mean = np.full((len(values), len(filled)), np.nan)
+    low[filled] = np.fmin.reduceat(np.fmin.reduce(values), firsts)
+    high[filled] = np.fmax.reduceat(np.fmax.reduce(values), firsts)
+    counts = np.add.reduceat(defined, firsts, axis=1, dtype=int)
+    sums = np.add.reduceat(np.where(defined, values, 0), firsts, axis=1, dtype=float)
+    mean[:, filled] = sums / np.where(counts > 0, counts, np.nan)
+    return low, mean, high
