@@ -23,7 +23,7 @@ _SAYS_ECG = re.compile(r"e[ck]g|electrocardio|elektrokardio")
 _LEAD = re.compile(
     r"(?:lead|mod\.?|modified)?[ _-]*"
     r"(?:(?:ml|d|l)?(?:i{1,3}|[123](?<=[a-z].))|-?av[rlf]|m?v[1-9]?r?|v[xyz]|mcl[1-6]?"
-    r"|c[cmsbh][1-6]r?|es|as|ai|[aei]-[si]|v\d-v\d|(?:ll|la|ra)-(?:ll|la|ra))\+?"
+    r"|c[cmsb][1-6]r?|es|as|ai|[aei]-[si]|v\d-v\d|(?:ll|la|ra)-(?:ll|la|ra))\+?"
 )
 # Also the axes of an accelerometer, so they count as named only with a unit of voltage.
 _FRANK = re.compile(r"(?:lead)?[ _-]*[xyz]")
@@ -56,6 +56,11 @@ def names_ecg(name: str) -> bool:
     return bool(_LEAD.fullmatch(name) or (_SAYS_ECG.search(name) and not _DERIVED.search(name)))
 
 
+def names_other(name: str) -> bool:
+    """Whether a channel's name says that it is something else."""
+    return bool(_OTHER.search(name.lower()) or _DERIVED.search(name.lower()))
+
+
 def find_ecg(names: Sequence[str], units: Sequence[str]) -> tuple[list[int], tuple[str, ...]]:
     """The numbers of the ECG channels, and a warning if none of them is named as one.
 
@@ -68,7 +73,7 @@ def find_ecg(names: Sequence[str], units: Sequence[str]) -> tuple[list[int], tup
             continue
         if names_ecg(name) or (voltage and _FRANK.fullmatch(name)):
             named.append(number)
-        elif not (_OTHER.search(name) or _DERIVED.search(name)):
+        elif not names_other(name):
             unknown.append(number)
     alone = len(named) + len(unknown) == len(names)
     if named:

@@ -50,10 +50,8 @@ def download(name: str) -> list[tuple[str, Path]]:
         ) from None
     # As with local sources: a record is known by its name, a folder's by their paths below it.
     base = mirror.folder / below
-    return [
-        (file.relative_to(base).with_suffix("").as_posix() if base.is_dir() else file.stem, file)
-        for file in files
-    ]
+    paths = (f.relative_to(base if base in f.parents else f.parent) for f in files)
+    return [(path.with_suffix("").as_posix(), f) for path, f in zip(paths, files, strict=True)]
 
 
 def _cache() -> Path:
@@ -86,7 +84,7 @@ class _Mirror:
         """The records of the database, of one of its folders, or the one that is named."""
         if not below:
             records = self._records("", 0)
-        elif self._get(_main_file(below)):
+        elif self._get(_main_file(below), optional=True):
             records = [below]
         else:
             records = self._records(f"{below}/", 0) or [
@@ -117,7 +115,7 @@ class _Mirror:
             for file in files_of(path):
                 self._get(file.relative_to(self.folder).as_posix())
         for annotator in annotators:
-            self._get(f"{record.removesuffix('.hea')}.{annotator}")
+            self._get(f"{record.removesuffix('.hea')}.{annotator}", optional=True)
         return path
 
     def _records(self, folder: str, depth: int, towards: str = "") -> list[str]:
@@ -135,27 +133,29 @@ class _Mirror:
         return records
 
     def _lines(self, name: str) -> list[str]:
-        text = decode((self.folder / name).read_bytes()) if self._get(name) else ""
+        there = self._get(name, optional=name != "RECORDS")
+        text = decode((self.folder / name).read_bytes()) if there else ""
         return [line.strip() for line in split_lines(text) if line.strip()]
 
-    def _get(self, name: str) -> bool:
-        return self._fetch(f"{self.url}/{quote(name)}", self.folder / name)
+    def _get(self, name: str, optional: bool = False) -> bool:
+        """Fetch a file. That an optional one is absent is noted, so a rerun needs no network."""
+        path = self.folder / name
+        absent = path.with_name(f".{path.name}.absent")
+        if optional and absent.exists():
+            return path.is_file()
+        found = self._fetch(f"{self.url}/{quote(name)}", path)
+        if optional and not found:
+            absent.touch()
+        return found
 
     def _fetch(self, url: str, path: Path) -> bool:
         """Have the whole file at `path`, or return False if the server has none."""
-        # What the server lacks is noted too, so that a second run needs no network.
-        absent = path.with_name(f".{path.name}.absent")
-        if path.is_file() or absent.exists():
-            return path.is_file()
-        part = path.with_name(f".{path.name}.part")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_name(f".{path.name}.lock")):
-            if path.is_file():
-                return True
-            if self._complete(url, part):
-                part.replace(path)
-            elif "/files/" in url:
-                absent.touch()
+        if not path.is_file():
+            part = path.with_name(f".{path.name}.part")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with FileLock(path.with_name(f".{path.name}.lock")):
+                if not path.is_file() and self._complete(url, part):
+                    part.replace(path)
         return path.is_file()
 
     def _complete(self, url: str, part: Path) -> bool:

@@ -3,7 +3,6 @@
 import re
 from bisect import bisect_right
 from dataclasses import dataclass
-from datetime import date, time
 from pathlib import Path
 
 import numpy as np
@@ -11,22 +10,17 @@ import numpy as np
 from hthroughput.errors import RecordError
 from hthroughput.readers.channels import (
     assume_units,
-    find_ecg,
     millivolts_per,
-    names_ecg,
-    unique_names,
 )
 from hthroughput.readers.limits import MAX_HZ, MIN_HZ, check_limits
 from hthroughput.readers.pieces import Piece, Pieces
 from hthroughput.readers.recording import Lead, Recording, Samples
 from hthroughput.readers.table_cells import Cells, chunks, parse, without_cut_line
 from hthroughput.readers.table_clock import Clock, Timing, simplest_rate
-from hthroughput.readers.table_heading import parse_start, read_notes, split_title
-from hthroughput.readers.table_layout import HEAD_BYTES, Layout, find_layout, is_time_unit
-from hthroughput.readers.text import split_lines
+from hthroughput.readers.table_columns import find_columns
+from hthroughput.readers.table_heading import read_notes
+from hthroughput.readers.table_layout import HEAD_BYTES, Layout, find_layout
 
-_TIME = re.compile(r"time|elapsed|zeit|temps|tiempo|tempo|epoch|^(?:t|ts|millis|micros)$")
-_COUNTER = re.compile(r"sample|index|count|unnamed|^(?:[inx#]|idx|id|nr?\.?|no\.?|row|)$")
 _SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 _PREFIXES = (("ms", "ms|milli"), ("µs", "[uµ\u03bc]s|micro"), ("ns", "ns|nano"), ("s", "s"))
 
@@ -67,73 +61,38 @@ def open_table(path: Path, fs: float | None) -> Recording:
     with path.open("rb") as file:
         layout, heading = find_layout(file.read(HEAD_BYTES))
     notes = read_notes(heading)
-    names, units = zip(*map(split_title, heading.titles, heading.units), strict=True)
     _, head = next(chunks(path, layout))
-    clock, others = _find_clock(without_cut_line(head, layout), layout, names, units)
-    if len(others) == 1 and (
-        notes.lead or not re.fullmatch(r"\S*|(?i:e.g|lead) \w{1,4}", names[others[0]])
-    ):
-        # Above a single column, a title may as well be the patient's name.
-        names = tuple(notes.lead if n in others else name for n, name in enumerate(names))
-    units = tuple(unit or notes.unit * (n in others) for n, unit in enumerate(units))
-    chosen, warnings = find_ecg([names[n] for n in others], [units[n] for n in others])
-    if not chosen:
-        raise RecordError(
-            "no column is titled as an ECG channel; if one is, title it 'ECG (mV)' or by its "
-            "lead, or else leave the file out"
-        )
-    leads = tuple(others[number] for number in chosen)
+    columns = find_columns(without_cut_line(head, layout), layout, heading, notes)
+    leads, clock = columns.leads, columns.clock
     stated = notes.fs or fs
     if clock is None and stated is None:
         raise _no_rate()
     check_limits(MIN_HZ if clock is not None or stated is None else stated, 0, len(leads))
 
     rows, count, timing, damage = _scan(_Rows(path, layout, leads, clock))
-    unit = "" if clock is None else "s" if layout.kinds[clock] == "clock" else units[clock]
-    rate, seconds, doubts = _rate(timing, unit, notes.fs, fs)
+    rate, seconds, doubts = _rate(timing, columns.clock_unit, notes.fs, fs)
     pieces = _place(rows, count, timing if seconds else None, seconds * rate)
     check_limits(rate, pieces[-1].stop, len(leads))
     recording = Recording(
         float(rate),
         pieces[-1].stop,
         tuple(
-            Lead(name, 1 / (millivolts_per(units[n]) or 1))
-            for name, n in zip(unique_names([names[n] for n in leads]), leads, strict=True)
+            Lead(name, 1 / (millivolts_per(unit) or 1))
+            for name, unit in zip(columns.names, columns.units, strict=True)
         ),
         "float64",
         Pieces(pieces, len(leads), "float64"),
         "CSV",
-        *(notes.start if notes.start[0] else _start(head, layout, names)),
-        warnings=(*warnings, *damage, *doubts),
+        *columns.start,
+        warnings=(*columns.warnings, *damage, *doubts),
     )
-    return assume_units(recording, [units[n] for n in leads])
+    return assume_units(recording, columns.units)
 
 
 def _no_rate() -> RecordError:
     return RecordError(
         "the file states no sampling rate and has no time column that gives one; pass --fs HZ"
     )
-
-
-def _find_clock(
-    head: bytes, layout: Layout, names: tuple[str, ...], units: tuple[str, ...]
-) -> tuple[int | None, list[int]]:
-    """The finest time column, and the columns that are neither times nor row numbers."""
-    columns = [n for n, kind in enumerate(layout.kinds) if kind != "text" or names_ecg(names[n])]
-    clocks, others = {}, []
-    for n, values in zip(columns, parse(head, layout, tuple(columns)).values, strict=True):
-        name, steps = names[n].lower(), np.diff(values[~np.isnan(values)])
-        rises = len(columns) > 1 and len(steps) > 0 and (steps >= 0).mean() > 0.99 and steps.any()
-        rises = rises and (steps > 0).mean() > 0.001 and steps.sum() >= steps.max()
-        timed = is_time_unit(units[n]) and not re.match(r"[\d.]", units[n])
-        if layout.kinds[n] == "clock" or _TIME.search(name) or (timed and not name):
-            clocks[n] = (round(float((steps > 0).mean()), 1) if len(steps) else 0, timed, n)
-        elif rises and _COUNTER.search(name) and not millivolts_per(units[n]) and not others:
-            if np.median(steps) != 1:
-                clocks[n] = (0, False, n)
-        elif len(steps) or layout.kinds[n] == "number" or (name and layout.kinds[n] == "empty"):
-            others.append(n)
-    return max(clocks, key=clocks.__getitem__, default=None), others
 
 
 def _scan(rows: _Rows) -> tuple[_Rows, int, Timing | None, list[str]]:
@@ -156,7 +115,7 @@ def _scan(rows: _Rows) -> tuple[_Rows, int, Timing | None, list[str]]:
     if not filled:
         raise RecordError("its ECG columns hold no numbers; export the recording again")
     if unreadable:
-        warnings.append(f"{unreadable:,} cells hold no number, and count as missing samples.")
+        warnings.append(f"No number is in {unreadable:,} of its cells, which count as missing.")
     indexed = _Rows(rows.path, rows.layout, rows.leads, rows.clock, tuple(index))
     # Without a time column, empty rows at the end are only padding.
     return indexed, filled if rows.clock is None else count, clock.timing(), warnings
@@ -214,13 +173,3 @@ def _place(rows: _Rows, count: int, timing: Timing | None, per_unit: float) -> t
         start = max(round(moment * per_unit), pieces[-1].stop if pieces else 0)
         pieces.append(Piece(start, start + last - first, rows, first))
     return tuple(pieces)
-
-
-def _start(head: bytes, layout: Layout, names: tuple[str, ...]) -> tuple[time | None, date | None]:
-    """The time of day in the first row, unless its clock counts from the start of the record."""
-    if "clock" not in layout.kinds or "elapsed" in names[layout.kinds.index("clock")].lower():
-        return None, None
-    lines = split_lines(head[:4096].decode(layout.encoding, "replace"))
-    line = next((line for line in lines if ":" in line), "")
-    clock, day = parse_start(line.replace(",", " ") if layout.separator == "," else line)
-    return (None if clock == time() and day is None else clock), day

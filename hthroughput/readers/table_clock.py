@@ -81,9 +81,9 @@ class Clock:
                 "sort the rows, or split the file there"
             )
         # Where a column of significant digits loses a decimal, long steps alternate with none.
-        padded = np.append(steps, [1, 1])
+        padded = np.append(steps, [0, 0])
         coarser = ((padded[1:-1] == 0) | (padded[2:] == 0)) & (steps < 7 * longest)
-        if (steps == 0).mean() > 0.25 if len(steps) else False:
+        if (steps == 0).sum() > len(steps) / 4:
             coarser &= np.isclose(steps, 10 ** np.round(np.log10(np.abs(steps) + 1e-300)), 1e-3)
         return np.flatnonzero((steps > longest) & ~coarser) + 1
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from hthroughput.errors import RecordError
 from hthroughput.readers.channels import millivolts_per, names_ecg
-from hthroughput.readers.limits import check_channels
+from hthroughput.readers.limits import MAX_CHANNELS
 from hthroughput.readers.text import find_encoding
 
 HEAD_BYTES = 1 << 18
@@ -119,7 +119,8 @@ def _kind(cell: str) -> str:
 
 def _kinds(rows: list[list[str]]) -> tuple[str, ...]:
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    check_channels(width)
+    if width > MAX_CHANNELS:
+        raise _foreign()
     columns = (Counter(_kind(row[n]) for row in rows if n < len(row)) for n in range(width))
     return tuple(
         max((kind for kind in counts if kind != "empty"), key=counts.__getitem__, default="empty")
@@ -244,4 +245,4 @@ def _is_note(line: str, kinds: tuple[str, ...]) -> bool:
     if len(kinds) - kinds.count("empty") == 1 and not names_ecg(key):
         return len(kinds) == 1 or key.lower() == "lead" or not any(map(names_ecg, values))
     is_title = names_ecg(values[-1]) and not millivolts_per(values[-1])
-    return bool(_NOTE_KEY.fullmatch(key.lower())) and not is_title
+    return kinds[0] != "text" and bool(_NOTE_KEY.fullmatch(key.lower())) and not is_title
