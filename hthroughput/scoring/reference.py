@@ -1,5 +1,6 @@
 """Reference annotations in WFDB files: beats, QRS bounds, rhythms and unreadable stretches."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -19,6 +20,8 @@ _CLASS_OF = {symbol: name for name, symbols in _CLASSES.items() for symbol in sy
 _SPELLINGS = {"VFIB": "VF", "NSR": "N", "AF": "AFIB", "PM": "P"}
 _FIBRILLATION = ("VF", "VFL")
 _UNREADABLE = -1
+_DEFINITIONS = (b"annotation type definitions", b"end of definitions")
+_HEAD_BYTES = 4096
 _LEAD_IN_SECONDS = 5
 _MINUTE = 60
 # One annotation file per lead, as in the Lobachevsky University database.
@@ -57,12 +60,16 @@ class Reference:
         return union(*(self.rhythms[note] for note in notes if note in self.rhythms))
 
 
-def find_annotators(record: str | PathLike[str]) -> tuple[str, ...]:
-    """The usual annotators that a record has: the first of `q1c`, `atr` and the per-lead files."""
-    for group in (("q1c",), ("atr",), LEAD_ANNOTATORS):
-        if present := tuple(name for name in group if Path(f"{record}.{name}").is_file()):
-            return present
-    return ()
+def find_annotators(
+    record: str | PathLike[str], wanted: tuple[str, ...] = ()
+) -> list[tuple[str, ...]]:
+    """A record's references, each as the annotators to read together: `wanted`, or the usual."""
+    usual = (("atr",), ("q1c",), LEAD_ANNOTATORS)
+    present = (
+        tuple(name for name in group if Path(f"{record}.{name}").is_file())
+        for group in ((wanted,) if wanted else usual)
+    )
+    return [group for group in present if group]
 
 
 def read_reference(
@@ -82,18 +89,33 @@ def _read(record: str | PathLike[str], annotator: str, fs: float | None) -> tupl
 
     path = Path(f"{record}.{annotator}")
     try:
+        _check_format(path.read_bytes())
         marks = wfdb.rdann(str(Path(record).absolute()), annotator)
     except OSError as error:
         raise RecordError(f"{path}: cannot read the reference: {error.strerror}") from None
     except (ValueError, IndexError, KeyError):
-        raise RecordError(f"{path}: not a WFDB annotation file, or cut short") from None
+        raise RecordError(
+            f"{path}: not a WFDB annotation file that wfdb reads, or cut short"
+        ) from None
     if not (marks.fs or fs):
         raise RecordError(f"{path}: states no sampling rate; put its header beside it")
     return marks, marks.sample / (marks.fs or fs)
 
 
+def _check_format(raw: bytes) -> None:
+    """wfdb reads any bytes as annotations, and never returns from a definition it does not know."""
+    definitions = re.findall(
+        rb"(?s)\x00\x58.\xfc## (time resolution: \d|.{0,27})", raw[:_HEAD_BYTES]
+    )
+    rates = [text for text in definitions if re.fullmatch(rb"time resolution: \d", text)]
+    others = [text for text in definitions if not text.startswith(_DEFINITIONS)]
+    if not raw.endswith(b"\0\0") or len(others) > min(len(rates), 1):
+        raise ValueError
+
+
 def _interpret(marks: Any, times: Times) -> Reference:
-    symbols = np.array(marks.symbol, "U1")
+    # wfdb gives NaN for a code without a symbol.
+    symbols = np.array([mark if isinstance(mark, str) else "" for mark in marks.symbol], str)
     beats = np.flatnonzero(np.isin(symbols, list(_CLASS_OF)))
     beats = beats[np.argsort(times[beats], kind="stable")]
     padded_symbols, padded_times = np.append(symbols, ""), np.append(times, np.nan)

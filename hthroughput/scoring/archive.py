@@ -1,0 +1,107 @@
+"""Score the records of a store against the reference files that belong to them."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hthroughput.errors import RecordError, UsageError
+from hthroughput.readers.search import format_of
+from hthroughput.readers.sources import find_sources
+from hthroughput.scoring.record import VARIABLES, Scores, add_scores, score_record
+from hthroughput.scoring.reference import find_annotators, read_reference
+from hthroughput.scoring.table import to_figures
+from hthroughput.store.store import Store
+
+Location = str | os.PathLike[str]
+
+
+def score_store(
+    store: Location,
+    reference: Location,
+    annotators: Sequence[str] | None = None,
+    start: float = 0.0,
+) -> dict[str, Any]:
+    """Figures per record and gross, from second `start` on; see docs/scoring.md for the keys.
+
+    `reference` is a folder, a record, an annotation file or a `physionet:` source.
+    """
+    if not (math.isfinite(start) and start >= 0):
+        raise UsageError(f"start must be 0 or more seconds, not {start}")
+    opened = Store.open(store)
+    ids = list(opened.stamps())
+    named = tuple(name.removeprefix(".") for name in annotators or ())
+    records, implied = _locate(os.fspath(reference), ids)
+    scores, used, failed = {}, {}, {}
+    for name, path in records.items():
+        # The annotations of r01.edf may be named r01.edf.qrs.
+        for record in (path, Path(f"{path}.edf")):
+            if groups := find_annotators(record, named or implied):
+                break
+        if groups:
+            try:
+                scores[name] = _score(opened, name, record, groups, start)
+                used[name] = [annotator for group in groups for annotator in group]
+            except RecordError as error:
+                failed[name] = str(error)
+    if not scores and not failed:
+        if not ids:
+            raise UsageError(f"{store}: the store holds no finished record to score")
+        wanted = " or ".join(f"{ids[0]}.{name}" for name in named or implied or ("atr", "q1c"))
+        raise UsageError(
+            f"{reference}: no reference for any stored record, such as {wanted}; name the folder "
+            "that was analysed, or another suffix with --annotator"
+        )
+    return {
+        "start_seconds": start,
+        "records": {name: {"annotators": used[name]} | to_figures(scores[name]) for name in scores},
+        "gross": to_figures(add_scores(scores.values())),
+        "unscored": [name for name in ids if name not in scores and name not in failed],
+        "failed": failed,
+    }
+
+
+def _score(
+    store: Store, name: str, record: Path, groups: list[tuple[str, ...]], start: float
+) -> Scores:
+    """Each measure comes from the first reference that supports it."""
+    entry = store.entry(name)
+    arrays = store.read_arrays(entry, VARIABLES)
+    if len(arrays) < len(VARIABLES):
+        raise RecordError("the store holds no findings for it; analyse it again")
+    scores: Scores = {}
+    for group in groups:
+        reference = read_reference(record, group, entry.fs / entry.samples_per_frame)
+        scores = score_record(reference, arrays, entry.fs, entry.seconds, start) | scores
+    return scores
+
+
+def _locate(source: str, ids: list[str]) -> tuple[dict[str, Path], tuple[str, ...]]:
+    """Where each id's annotations would be, without suffix; and the annotator `source` names."""
+    if source.startswith("physionet:"):
+        paths = {found.id: found.path.with_suffix("") for found in find_sources([source])}
+        return {name: paths[name] for name in ids if name in paths}, ()
+    path = Path(source).expanduser().absolute()
+    if path.is_dir():
+        return {name: _in_folder(path, name) for name in ids}, ()
+    if not path.parent.is_dir():
+        raise UsageError(f"{source}: there is no such file, record or folder")
+    annotators: tuple[str, ...] = ()
+    if path.is_file():
+        if format_of(path) is None and path.suffix.lower() != ".dat":
+            annotators = (path.suffix[1:],)
+        path = path.with_suffix("")
+    stem = path.stem if path.suffix.lower() == ".edf" else path.name
+    same = [name for name in ids if name.rpartition("/")[2] == stem]
+    if len(same) > 1:
+        same = [name for name in same if f"{path.parent.as_posix()}/{stem}".endswith(f"/{name}")]
+    return dict.fromkeys(same, path), annotators
+
+
+def _in_folder(folder: Path, name: str) -> Path:
+    """The record `name` below a folder, which may itself be one of the folders in the name."""
+    parts = name.split("/")
+    if folder.name in parts[:-1] and not (folder / name).parent.is_dir():
+        parts = parts[parts.index(folder.name) + 1 :]
+    return folder.joinpath(*parts)
