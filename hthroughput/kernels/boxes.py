@@ -6,12 +6,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.windows import map_windows
+from hthroughput.kernels.windows import map_windows, tally
 
 _TILE = 16
 
 
-def box_counts(window: Float[Array, " n"], bounds: Float[Array, "5"], lag: int) -> Int[Array, "3"]:
+def box_counts(
+    window: Float[Array, " n"], bounds: Float[Array, "5"], lag: int
+) -> Float[Array, "3"]:
     """Points (x[n], x[n + lag]) in boxes a, b and c, at zero mean and unit variance.
 
     `bounds` are a's half width, b's largest x, b's smallest and largest y, and c's largest y.
@@ -21,7 +23,7 @@ def box_counts(window: Float[Array, " n"], bounds: Float[Array, "5"], lag: int) 
     x, y = centred[:-lag], centred[lag:]
     in_a = (jnp.abs(x) <= half) & (jnp.abs(y) <= half)
     in_b = (x <= b_x) & (y >= b_low) & (y <= b_high)
-    return jnp.stack([jnp.sum(in_a), jnp.sum(in_b), jnp.sum(y <= c_y)])
+    return jnp.stack([tally(in_a), tally(in_b), tally(y <= c_y)])
 
 
 @partial(jax.jit, static_argnames=("length", "step", "lag"))
@@ -32,7 +34,7 @@ def sliding_box_counts(
     length: int,
     step: int,
     lag: int,
-) -> Int[Array, "windows 3"]:
+) -> Float[Array, "windows 3"]:
     """`box_counts` of the first `count` windows."""
     kernel = partial(box_counts, bounds=bounds, lag=lag)
     return map_windows(kernel, signal, count, length, step, _TILE)

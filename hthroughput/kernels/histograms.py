@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.windows import map_windows
+from hthroughput.kernels.windows import map_windows, tally
 
 _TILE = 16
 
@@ -30,11 +30,11 @@ def difference_counts(
     step: int,
     delay: int,
     bins: int,
-) -> tuple[Int[Array, " windows"], Int[Array, " windows"]]:
+) -> tuple[Float[Array, " windows"], Float[Array, " windows"]]:
     """For each window, the cells it visits and the cells whose count is not the reference's."""
 
     def compare(window: Array) -> tuple[Array, Array]:
         counts = visit_counts(window, delay, bins)
-        return jnp.sum(counts != 0), jnp.sum(counts != reference)
+        return tally(counts != 0), tally(counts != reference)
 
     return map_windows(compare, signal, count, length, step, _TILE)

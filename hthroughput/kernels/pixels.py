@@ -1,86 +1,84 @@
-"""Count the pixels that a delay portrait of any length visits."""
+"""Count the pixels that a delay portrait of any length visits.
+
+Portraits differ in length, so each is cut into pieces of equal length, and a tile of pieces holds
+a few whole portraits, each with an image of its own.
+"""
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int, UInt16
+from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.tiles import map_tiles
+from hthroughput.kernels.tiles import map_tiles, put_rows, take_rows, unfused
+from hthroughput.kernels.windows import cut
 
-_TILE = 8
-_PIECE = 256
-# Samples that must follow the longest portrait's last, since it is read in whole pieces.
-SLACK = 2 * _PIECE
+PIECE = 128
+PIECES_PER_TILE = 96
+IMAGES_PER_TILE = 12
+_LINE_STEPS = 512
 
 
-def _levels(samples: Array, limits: Array, pixels: int) -> Array:
-    low, high = limits
+class Pieces(NamedTuple):
+    """Each piece's first sample, its number of points, its image, and its portrait's scaling."""
+
+    start: Array
+    points: Array
+    image: Array
+    low: Array
+    high: Array
+
+
+def _levels(samples: Array, low: Array, high: Array, pixels: int) -> Array:
     scale = pixels / jnp.maximum(high - low, 1e-30)
-    return jnp.clip((samples - low) * scale, 0, pixels - 1).astype(jnp.int32)
+    return jnp.clip(jnp.floor((samples - low) * scale), 0, pixels - 1)
 
 
-def visited_pixels(
-    signal: Float[Array, " n"],
-    span: Int[Array, "2"],
-    limits: Float[Array, "2"],
-    scratch: UInt16[Array, " cells"],
-    pieces: Int[Array, ""],
-    delay: int,
-    pixels: int,
-) -> tuple[Int[Array, ""], UInt16[Array, " cells"]]:
-    """The pixels hit by (x[n], x[n + delay]) within `span`, scaled between `limits`.
-
-    Every point writes its number into its pixel, so exactly one point per visited pixel reads its
-    own number back. What `scratch` held before does not matter, which saves clearing an image far
-    larger than the portrait. Its last cell takes the points past the span.
-    """
-    start, stop = span
-
-    def piece(number: Array) -> tuple[Array, Array]:
-        point = number * _PIECE + jnp.arange(_PIECE)
-        samples = lax.dynamic_slice(signal, (start + number * _PIECE,), (_PIECE + delay,))
-        level = _levels(samples, limits, pixels)
-        cell = level[:-delay] * pixels + level[delay:]
-        return jnp.where(point < stop - start - delay, cell, pixels**2), point.astype(jnp.uint16)
-
-    def write(number: Array, image: Array) -> Array:
-        cell, point = piece(number)
-        return image.at[cell].set(point, mode="promise_in_bounds", wrap_negative_indices=False)
-
-    image = lax.fori_loop(jnp.int32(0), pieces, write, scratch)
-
-    def read(number: Array, total: Array) -> Array:
-        cell, point = piece(number)
-        found = image.at[cell].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        return total + ((found == point) & (cell < pixels**2)).astype(jnp.int32)
-
-    total = lax.fori_loop(jnp.int32(0), pieces, read, jnp.zeros(_PIECE, jnp.int32))
-    return jnp.sum(total), image
+def piece_cells(
+    samples: Float[Array, " n"], piece: Pieces, delay: int, pixels: int
+) -> Int[Array, " points"]:
+    """Where each (x[n], x[n + delay]) lies in the tile's images; past them for unused points."""
+    level = _levels(samples, piece.low, piece.high, pixels)
+    cell = level[:-delay] * pixels + level[delay:]
+    # Adding 2**23 leaves a whole number in the low bits, which is quicker than a conversion.
+    cell = lax.bitcast_convert_type(cell + 2.0**23, jnp.int32) & (2**23 - 1)
+    used = jnp.arange(len(cell)) < piece.points
+    return jnp.where(used, cell + piece.image * pixels**2, IMAGES_PER_TILE * pixels**2)
 
 
 @partial(jax.jit, static_argnames=("delay", "pixels"))
 def pixel_counts(
-    signal: Float[Array, " n"],
-    spans: Int[Array, "portraits 2"],
-    limits: Float[Array, "portraits 2"],
-    count: Int[Array, ""],
-    delay: int,
-    pixels: int,
-) -> Int[Array, " portraits"]:
-    """`visited_pixels` of the first `count` portraits; their capacity is a multiple of 8."""
+    signal: Float[Array, " n"], pieces: Pieces, tiles: Int[Array, ""], delay: int, pixels: int
+) -> Float[Array, " pieces"]:
+    """Each piece's share of its portrait's visited pixels, over the first `tiles` tiles.
+
+    Every point writes its number into its pixel, so exactly one point per visited pixel reads its
+    own number back. What an image held before does not matter, which saves clearing and summing
+    images that are far larger than their portraits.
+    """
+    unused = IMAGES_PER_TILE * pixels**2
+    numbers = jnp.arange(PIECES_PER_TILE * PIECE, dtype=jnp.uint16).reshape(-1, PIECE)
+
+    def rows(first: Array) -> Pieces:
+        return Pieces(*(take_rows(column, first, PIECES_PER_TILE) for column in pieces))
+
+    def cells(chosen: Pieces) -> Array:
+        samples = cut(signal, chosen.start, PIECE + delay)
+        return jax.vmap(partial(piece_cells, delay=delay, pixels=pixels))(samples, chosen)
 
     def tile(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        counts, scratch = state
-        span, limit = (lax.dynamic_slice_in_dim(x, number * _TILE, _TILE) for x in (spans, limits))
-        pieces = (jnp.max(span[:, 1] - span[:, 0]) - delay + _PIECE - 1) // _PIECE
-        kernel = partial(visited_pixels, signal, pieces=pieces, delay=delay, pixels=pixels)
-        found, scratch = jax.vmap(kernel)(span, limit, scratch)
-        return lax.dynamic_update_slice_in_dim(counts, found, number * _TILE, 0), scratch
+        counts, images = state
+        first = number * PIECES_PER_TILE
+        cell = unfused(tiles > 0, cells, unfused(tiles > 0, rows, first))
+        images = images.at[cell].set(numbers, mode="promise_in_bounds", wrap_negative_indices=False)
+        found = images.at[cell].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        own = ((found == numbers) & (cell < unused)).astype(jnp.float32)
+        return put_rows(counts, own.sum(axis=1), first), images
 
-    empty = jnp.zeros(len(spans), jnp.int32), jnp.zeros((_TILE, pixels**2 + 1), jnp.uint16)
-    return lax.fori_loop(jnp.int32(0), (count + _TILE - 1) // _TILE, tile, empty)[0]
+    empty = jnp.zeros(len(pieces.start), jnp.float32), jnp.zeros(unused + 1, jnp.uint16)
+    return lax.fori_loop(jnp.int32(0), tiles, tile, empty)[0]
 
 
 def crossed_pixels(
@@ -91,14 +89,14 @@ def crossed_pixels(
     pixels: int,
 ) -> Int[Array, ""]:
     """The pixels on straight lines between the successive points of `samples[:length]`."""
-    level = _levels(samples, limits, pixels)
+    level = _levels(samples, limits[0], limits[1], pixels).astype(jnp.int32)
     points = jnp.stack([level[:-delay], level[delay:]])
     moves = jnp.diff(points)
     steps = jnp.where(jnp.arange(moves.shape[1]) < length - delay - 1, jnp.abs(moves).max(0), 0)
     reached = jnp.cumsum(steps)
 
     def draw(number: Array, image: Array) -> Array:
-        step = jnp.minimum(number * _PIECE + jnp.arange(_PIECE), reached[-1])
+        step = jnp.minimum(number * _LINE_STEPS + jnp.arange(_LINE_STEPS), reached[-1])
         line = jnp.searchsorted(reached, step)
         size = jnp.maximum(steps[line], 1)[None]
         along = (step - reached[line] + steps[line])[None]
@@ -106,7 +104,7 @@ def crossed_pixels(
         return image.at[x * pixels + y].set(True)
 
     blank = jnp.zeros(pixels**2, bool)
-    return jnp.sum(lax.fori_loop(jnp.int32(0), reached[-1] // _PIECE + 1, draw, blank))
+    return jnp.sum(lax.fori_loop(jnp.int32(0), reached[-1] // _LINE_STEPS + 1, draw, blank))
 
 
 @partial(jax.jit, static_argnames=("delay", "pixels", "longest"))
@@ -123,7 +121,7 @@ def line_pixel_counts(
 
     def portrait(number: Array) -> Array:
         start, stop = spans[number]
-        samples = lax.dynamic_slice(signal, (start,), (longest,))
+        samples = take_rows(signal, start, longest)
         return crossed_pixels(samples, stop - start, limits[number], delay, pixels)
 
     return map_tiles(lambda number: jax.vmap(portrait)(number[None]), count, 1, len(spans))

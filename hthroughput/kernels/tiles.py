@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Int
 from numpy.typing import NDArray
 
 _ALIGNMENT = 64
@@ -25,18 +25,43 @@ def map_tiles(tile: Callable[[Array], Any], count: Int[Array, ""], size: int, ca
     `capacity` rows, rounded up to whole tiles; those after the last tile are zero.
     """
     rows = -(-capacity // size) * size
-    shapes = jax.eval_shape(tile, jnp.int32(0))
+    # Under jit, the tile is traced once for both its shapes and the loop.
+    tile = jax.jit(tile)
+    shapes = jax.eval_shape(tile, np.int32(0))
     empty = jax.tree.map(lambda part: jnp.zeros((rows, *part.shape[1:]), part.dtype), shapes)
 
     def step(number: Array, results: Any) -> Any:
         first = number * size
         return jax.tree.map(
-            lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, first, 0),
+            lambda whole, part: put_rows(whole, part, first),
             results,
             tile(first),
         )
 
-    return lax.fori_loop(jnp.int32(0), (count + size - 1) // size, step, empty)
+    return lax.fori_loop(jnp.int32(0), lax.div(count + size - 1, size), step, empty)
+
+
+def take_rows(whole: Array, first: Array, count: int) -> Array:
+    """`count` rows from `first` on."""
+    return lax.dynamic_slice_in_dim(whole, first, count, allow_negative_indices=False)
+
+
+def put_rows(whole: Array, rows: Array, first: Array) -> Array:
+    """`whole` with `rows` written from `first` on."""
+    return lax.dynamic_update_slice_in_dim(whole, rows, first, 0, allow_negative_indices=False)
+
+
+def unfused(always: Bool[Array, ""], stage: Callable[..., Any], *operands: Any) -> Any:
+    """`stage(*operands)`, compiled apart from what surrounds it. `always` is true at run time.
+
+    XLA's CPU backend does not vectorise a loop into which it has fused a dynamic slice or a
+    reshape, and it fuses across `optimization_barrier`. It does not fuse across a conditional.
+    """
+
+    def skip(*_: Any) -> Any:
+        return jax.tree.map(jnp.zeros_like, jax.eval_shape(stage, *operands))
+
+    return lax.cond(always, stage, skip, *operands)
 
 
 def pad_to(values: NDArray[Any], capacity: int, before: int = 0) -> NDArray[Any]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, UInt32
 
-from hthroughput.kernels.tiles import map_tiles
+from hthroughput.kernels.tiles import map_tiles, take_rows
 from hthroughput.kernels.windows import cut, map_windows
 
 _PEAK_TILE = 64
@@ -45,13 +45,14 @@ def farthest_so_far(window: Float[Array, " n"]) -> UInt32[Array, "2 words"]:
     distance = (x - x[reach]) ** 2 + (y - y[reach]) ** 2
     sides = jnp.stack([distance[reach - 1 :: -1], distance[reach + 1 :]], axis=1)
 
+    def point(state: tuple[Array, Array], distances: Array) -> tuple[tuple[Array, Array], None]:
+        farthest, bits = state
+        farther = distances > farthest
+        bits = bits >> 1 | farther.astype(jnp.uint32) << 31
+        return (jnp.where(farther, distances, farthest), bits), None
+
     def word(farthest: Array, distances: Array) -> tuple[Array, Array]:
-        bits = jnp.zeros(2, jnp.uint32)
-        for bit in range(32):
-            farther = distances[bit] > farthest
-            farthest = jnp.where(farther, distances[bit], farthest)
-            bits |= farther.astype(jnp.uint32) << bit
-        return farthest, bits
+        return lax.scan(point, (farthest, jnp.zeros(2, jnp.uint32)), distances)[0]
 
     return lax.scan(word, jnp.full(2, -1, x.dtype), sides.reshape(-1, 32, 2))[1].T
 
@@ -63,7 +64,7 @@ def trough_marks(
     """`farthest_so_far` of the windows at the first `count` of `starts`."""
 
     def tile(first: Array) -> Array:
-        chosen = lax.dynamic_slice_in_dim(starts, first, _TROUGH_TILE)
+        chosen = take_rows(starts, first, _TROUGH_TILE)
         return jax.vmap(farthest_so_far)(cut(signal, chosen, 64 * words + 2))
 
     return map_tiles(tile, count, _TROUGH_TILE, len(starts))

@@ -5,15 +5,19 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from hthroughput.kernels.tiles import map_tiles
+from hthroughput.kernels.tiles import map_tiles, take_rows
 
 
 def cut(signal: Float[Array, " n"], starts: Int[Array, " m"], length: int) -> Float[Array, "m _"]:
     """The windows of `length` samples at `starts`, each moved inside the signal if need be."""
-    return jax.vmap(lambda start: lax.dynamic_slice(signal, (start,), (length,)))(starts)
+    return jax.vmap(lambda start: take_rows(signal, start, length))(starts)
+
+
+def tally(mask: Bool[Array, " n"]) -> Float[Array, ""]:
+    """How many are true. Sums of floats are the ones that XLA vectorises, and exact up to 2**24."""
+    return jnp.sum(mask.astype(jnp.float32))
 
 
 def map_windows(

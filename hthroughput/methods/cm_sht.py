@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.codes import Verdict
-from hthroughput.kernels.complexity import phrase_counts, sliding_run_ends
-from hthroughput.kernels.tiles import pad_to
+from hthroughput.kernels.complexity import STRINGS_PER_TILE, phrase_counts, sliding_strings
 from hthroughput.methods.block import Block, Trace
 from hthroughput.methods.filters import Band
 from hthroughput.methods.windows import Arrays, Windows, points, ratio, start_times
@@ -35,26 +34,41 @@ def measure(block: Block, trace: Trace, settings: CmShtSettings) -> NDArray[np.i
     decimate, length, step = _grid(settings)
     windows = Windows.of(block, length, step)
     levels = [settings.near_zero_level, settings.near_zero_share, settings.threshold_level]
-    ends = sliding_run_ends(
+    strings = sliding_strings(
         *windows.feed(trace.band(band(settings), decimate), decimate),
         np.array(levels, np.float32),
         length // decimate,
         step // decimate,
     )
-    return windows.mask(trace, count_phrases(np.asarray(ends), windows.count))
+    return windows.mask(trace, count_phrases(np.asarray(strings)[: windows.count]))
 
 
-def count_phrases(ends: NDArray[np.uint32], count: int) -> NDArray[np.int32]:
-    """The Lempel-Ziv counts of the first `count` strings, given as the ends of their runs."""
-    runs = np.bitwise_count(ends[:count]).sum(axis=1)
+def count_phrases(strings: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """The Lempel-Ziv count of each row."""
+    count, n = strings.shape
+    symbols = strings.reshape(-1)
+    last_of_run = np.empty_like(symbols)
+    np.not_equal(symbols[1:], symbols[:-1], out=last_of_run[:-1])
+    last_of_run[n - 1 :: n] = True
+    ends = np.flatnonzero(last_of_run)
+    firsts = np.searchsorted(ends, np.arange(count + 1) * n)
+    lengths = np.append(np.diff(ends, prepend=-1), 0).astype(np.int16)
+    runs = np.diff(firsts)
+    # A tile takes as many steps as its longest string, so like goes with like.
     order = np.argsort(runs)
-    usual = np.count_nonzero(runs <= _USUAL_RUNS)
     counts = np.empty(count, np.int32)
-    for chosen, capacity in ((order[:usual], _USUAL_RUNS), (order[usual:], 32 * ends.shape[1])):
-        if len(chosen):
-            strings = pad_to(ends[chosen], len(ends))
-            found = phrase_counts(strings, np.array(len(chosen), np.int32), capacity)
-            counts[chosen] = np.asarray(found)[: len(chosen)]
+    for first in range(0, count, STRINGS_PER_TILE):
+        chosen = order[first : first + STRINGS_PER_TILE]
+        steps = np.arange(runs[chosen[-1]])
+        tile = np.zeros(
+            (STRINGS_PER_TILE, _USUAL_RUNS if len(steps) <= _USUAL_RUNS else n + 2), np.int16
+        )
+        tile[: len(chosen), : len(steps)] = lengths[
+            np.where(steps < runs[chosen, None], firsts[chosen, None] + steps, -1)
+        ]
+        counts[chosen] = np.asarray(phrase_counts(tile, np.array(len(steps), np.int32)))[
+            : len(chosen)
+        ]
     return counts
 
 

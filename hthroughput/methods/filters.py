@@ -6,7 +6,7 @@ serves every band of a lead.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -21,6 +21,9 @@ _NOTCH_QUALITY = 30
 # A halo is long enough for the slowest pole to decay to this share.
 _DECAY = 1e-5
 _SHARED_HALO = 6 * FS
+# A high-pass this slow reaches over minutes, and is worked out on means of this many samples.
+_SLOW_HZ = 0.1
+_SLOW_STEP = 25
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,8 @@ class Band:
     @property
     def halo(self) -> int:
         """Samples on each side that an output sample depends on."""
-        rates = [2 * math.pi * self.low * math.sin(math.pi / (2 * self.order))]
-        rates += [2 * math.pi * (FS / 2 - self.high) * math.sin(math.pi / (2 * self.order))]
+        corners = [hertz for hertz in (self.low, self.high, FS / 2 - self.high) if hertz]
+        rates = [2 * math.pi * min(corners) * math.sin(math.pi / (2 * self.order))]
         rates += [math.pi * notch / _NOTCH_QUALITY for notch in self.notches]
         return math.ceil(-math.log(_DECAY) / min(rates) * FS)
 
@@ -46,8 +49,9 @@ def _gain(band: Band, size: int) -> NDArray[np.complex64]:
     angle = 2 * np.pi * np.fft.rfftfreq(size)
     warped = np.tan(angle / 2)
     with np.errstate(divide="ignore", over="ignore"):
-        gain = 1 / (1 + (math.tan(math.pi * band.low / FS) / warped) ** (2 * band.order))
-        gain /= 1 + (warped / math.tan(math.pi * band.high / FS)) ** (2 * band.order)
+        gain = 1 / (1 + (warped / math.tan(math.pi * band.high / FS)) ** (2 * band.order))
+        if band.low:
+            gain /= 1 + (math.tan(math.pi * band.low / FS) / warped) ** (2 * band.order)
     for notch in band.notches:
         centre = 2 * math.pi * notch / FS
         away = (np.cos(angle) - math.cos(centre)) ** 2
@@ -63,10 +67,19 @@ class FilterBank:
 
     def __init__(self, signal: Signal, start: int, stop: int) -> None:
         self._signal, self._start, self._length = signal, start, stop - start
+        # No band passes an offset, so it would only add rounding noise.
+        self._offset = signal[::64].mean()
         self._spectra: dict[int, NDArray[np.complex64]] = {}
 
     def band(self, band: Band, decimate: int = 1) -> Signal:
         """Filter, and keep every `decimate`-th sample (1, 2 or 4; the band must fit the rate)."""
+        if band.low <= _SLOW_HZ:
+            # A Butterworth high-pass and low-pass of one corner have squared gains that sum to 1.
+            passed = self._filter(replace(band, low=0), decimate)
+            return passed - self._baseline(band)[::decimate]
+        return self._filter(band, decimate)
+
+    def _filter(self, band: Band, decimate: int) -> Signal:
         halo = 4 * math.ceil(max(band.halo, _SHARED_HALO) / 4)
         if halo not in self._spectra:
             self._spectra[halo] = self._transform(halo)
@@ -82,12 +95,36 @@ class FilterBank:
         """Spectra of overlapping frames, each with `halo` samples to spare at both ends."""
         size = 2 ** math.ceil(math.log2(min(8 * halo, self._length + 2 * halo)))
         hop = size - 2 * halo
+        padded = self._around(halo, math.ceil(self._length / hop) * hop + 2 * halo)
+        return np.fft.rfft(sliding_window_view(padded, size)[::hop])
+
+    def _baseline(self, band: Band) -> Signal:
+        """What a very slow high-pass takes away, computed at 10 Hz to within a microvolt."""
+        halo = _SLOW_STEP * math.ceil(band.halo / _SLOW_STEP)
+        steps = math.ceil(self._length / _SLOW_STEP)
+        # Each mean is centred on a multiple of the step from the start.
+        padded = self._around(halo + _SLOW_STEP // 2, (steps + 1) * _SLOW_STEP + 2 * halo)
+        means = padded.reshape(-1, _SLOW_STEP) @ np.full(_SLOW_STEP, 1 / _SLOW_STEP, np.float32)
+        size = 2 ** math.ceil(math.log2(len(means)))
+        hertz = np.fft.rfftfreq(size, _SLOW_STEP / FS)
+        # The means and the straight lines between them have the gains sinc and sinc squared.
+        gain = (
+            1 / (1 + (hertz / band.low) ** (2 * band.order)) / np.sinc(hertz * _SLOW_STEP / FS) ** 3
+        )
+        slow = np.fft.irfft(np.fft.rfft(means, size) * gain.astype(np.float32))[
+            halo // _SLOW_STEP :
+        ]
+        ends = np.stack([slow[:steps], slow[1 : steps + 1]], axis=1)
+        ramp = np.arange(_SLOW_STEP, dtype=np.float32) / _SLOW_STEP
+        return (ends @ np.stack([1 - ramp, ramp])).reshape(-1)[: self._length]
+
+    def _around(self, halo: int, size: int) -> Signal:
+        """`size` samples from `halo` before the start: the signal less its offset, then zeros."""
         first = self._start - halo
-        last = self._start + self._length + halo
+        last = min(self._start + self._length + halo, first + size)
         present = self._signal[max(first, 0) : last]
         mirrored = (max(-first, 0), max(last - len(self._signal), 0))
-        padded = np.zeros(math.ceil(self._length / hop) * hop + 2 * halo, np.float32)
-        padded[: last - first] = np.pad(present, mirrored, "reflect") if any(mirrored) else present
-        # An offset would only add rounding noise: no band passes it.
-        padded[: last - first] -= present[::64].mean()
-        return np.fft.rfft(sliding_window_view(padded, size)[::hop])
+        padded = np.zeros(size, np.float32)
+        whole = np.pad(present, mirrored, "reflect") if any(mirrored) else present
+        np.subtract(whole, self._offset, out=padded[: last - first])
+        return padded

@@ -14,7 +14,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from hthroughput.kernels.pixels import line_pixel_counts, pixel_counts
+from hthroughput.kernels.pixels import (
+    IMAGES_PER_TILE,
+    PIECE,
+    PIECES_PER_TILE,
+    Pieces,
+    line_pixel_counts,
+    pixel_counts,
+)
 from hthroughput.kernels.tiles import pad_to
 from hthroughput.methods.block import Block, Trace
 from hthroughput.methods.filters import Band, Signal
@@ -22,7 +29,9 @@ from hthroughput.methods.windows import CAPACITY, Arrays, points, whole
 from hthroughput.settings import CONTEXT_SECONDS, FS, IndexJSettings
 
 _LONGEST = CONTEXT_SECONDS * FS
-_PORTRAITS_PER_CALL = 4096
+_PORTRAITS_PER_CALL = 512
+# At worst, every portrait takes a tile of its own.
+_PIECES_PER_CALL = _PORTRAITS_PER_CALL * PIECES_PER_TILE
 _STATISTICS_PER_PASS = 2048
 
 
@@ -61,23 +70,63 @@ def count_pixels(
 ) -> NDArray[np.int32]:
     """The visited pixels of the portrait of each (start, stop), scaled to its (low, high)."""
     padded = pad_to(signal, CAPACITY)
-    shape = (points(settings.delay_seconds), settings.pixels)
+    count = _count_lines if settings.join_lines else _count_points
     counts = np.empty(len(spans), np.int32)
     for first in range(0, len(spans), _PORTRAITS_PER_CALL):
         batch = slice(first, first + _PORTRAITS_PER_CALL)
-        count = len(spans[batch])
-        inputs = (
-            padded,
-            pad_to(spans[batch].astype(np.int32), _PORTRAITS_PER_CALL),
-            pad_to(limits[batch], _PORTRAITS_PER_CALL),
-            np.array(count, np.int32),
+        counts[batch] = count(
+            padded, spans[batch], limits[batch], points(settings.delay_seconds), settings.pixels
         )
-        if settings.join_lines:
-            found = line_pixel_counts(*inputs, *shape, _LONGEST)
-        else:
-            found = pixel_counts(*inputs, *shape)
-        counts[batch] = np.asarray(found)[:count]
     return counts
+
+
+def _count_points(
+    signal: Signal, spans: NDArray[np.intp], limits: Signal, delay: int, pixels: int
+) -> NDArray[np.float32]:
+    lengths = spans[:, 1] - spans[:, 0] - delay
+    sizes = -(-lengths // PIECE)
+    first_rows, images = _pack(sizes)
+    first_pieces = np.cumsum(sizes) - sizes
+    portrait = np.repeat(np.arange(len(spans)), sizes)
+    piece = np.arange(len(portrait)) - first_pieces[portrait]
+    rows = first_rows[portrait] + piece
+    whole_numbers = np.zeros((3, _PIECES_PER_CALL), np.int32)
+    whole_numbers[0, rows] = spans[portrait, 0] + piece * PIECE
+    whole_numbers[1, rows] = lengths[portrait] - piece * PIECE
+    whole_numbers[2, rows] = images[portrait]
+    scaling = np.zeros((2, _PIECES_PER_CALL), np.float32)
+    scaling[:, rows] = limits[portrait].T
+    tiles = np.array(rows[-1] // PIECES_PER_TILE + 1, np.int32)
+    shares = pixel_counts(signal, Pieces(*whole_numbers, *scaling), tiles, delay, pixels)
+    return np.add.reduceat(np.asarray(shares)[rows], first_pieces)
+
+
+def _pack(sizes: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Fill tiles with whole portraits, in order: each portrait's first row, and its image."""
+    first_rows, images = [], []
+    tile_start = used = image = 0
+    for size in sizes.tolist():
+        if used + size > PIECES_PER_TILE or image == IMAGES_PER_TILE:
+            tile_start, used, image = tile_start + PIECES_PER_TILE, 0, 0
+        first_rows.append(tile_start + used)
+        images.append(image)
+        used, image = used + size, image + 1
+    return np.array(first_rows), np.array(images)
+
+
+def _count_lines(
+    signal: Signal, spans: NDArray[np.intp], limits: Signal, delay: int, pixels: int
+) -> NDArray[np.int32]:
+    counts = line_pixel_counts(
+        signal,
+        pad_to(spans.astype(np.int32), _PORTRAITS_PER_CALL),
+        pad_to(limits, _PORTRAITS_PER_CALL),
+        np.array(len(spans), np.int32),
+        delay,
+        pixels,
+        _LONGEST,
+    )
+    return np.asarray(counts)[: len(spans)]
 
 
 def conclude(

@@ -61,19 +61,12 @@ def test_box_counts(seed):
 def test_binarisation(seed):
     window = wave(seed, 1250)
     levels = np.array([0.1, 0.4, 0.2], np.float32)
-    ends = complexity.sliding_run_ends(window, ONE, levels, 1250, 250)
-    np.testing.assert_array_equal(ends[0], pack(plain.zero_one_string(window)))
-
-
-def pack(string, words=40):
-    ends = [string[k] != string[k + 1 : k + 2] for k in range(len(string))]
-    return np.packbits(np.pad(ends, (0, 32 * words - len(ends))), bitorder="little").view("<u4")
+    strings = complexity.sliding_strings(window, ONE, levels, 1250, 250)
+    assert "".join("01"[bit] for bit in strings[0].tolist()) == plain.zero_one_string(window)
 
 
 def count_phrases(strings):
-    ends = np.zeros((512, 40), np.uint32)
-    ends[: len(strings)] = [pack(string) for string in strings]
-    return cm_sht.count_phrases(ends, len(strings)).tolist()
+    return cm_sht.count_phrases(np.array([list(string) for string in strings]) == "1").tolist()
 
 
 def test_lempel_and_zivs_own_example():
