@@ -7,9 +7,17 @@ from hypothesis import settings
 # Set through the environment, so that JAX is strict in worker processes too.
 os.environ.setdefault("JAX_NUMPY_RANK_PROMOTION", "raise")
 os.environ.setdefault("JAX_NUMPY_DTYPE_PROMOTION", "strict")
+os.environ.setdefault("HTHROUGHPUT_CACHE", str(Path(__file__).parents[1] / "build/cache"))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart():
+    """Compile each kernel once for all test processes."""
+    from hthroughput.batch.compile_cache import use_compile_cache
+
+    use_compile_cache()
 
 
 @pytest.fixture(scope="session")

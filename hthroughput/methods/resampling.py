@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hthroughput.methods.filters import Signal
 from hthroughput.settings import FS
@@ -13,6 +13,8 @@ from hthroughput.settings import FS
 # Rates whose ratio to FS needs a larger denominator are oversampled and then interpolated.
 _MAX_DENOMINATOR = 2000
 _OVERSAMPLED_HZ = 2000
+_SHORTEST_HOP = 32
+_FRAMES_PER_PRODUCT = 512
 
 
 def resample(signal: Signal, fs: float, first: int, start: int, stop: int) -> Signal:
@@ -36,25 +38,39 @@ def resample(signal: Signal, fs: float, first: int, start: int, stop: int) -> Si
 def _polyphase(
     signal: Signal, first: int, ratio: Fraction, cutoff: float | None = None
 ) -> tuple[Signal, int]:
-    """Resample by `ratio`; also return the number of the first point on the new grid."""
-    from scipy.signal import resample_poly
+    """Resample by `ratio`; also return the number of the first point on the new grid.
 
-    up, down = ratio.numerator, ratio.denominator
-    taps = _taps(cutoff or 1 / max(up, down))
-    lead_in, margin = first % down, down * math.ceil(len(taps) / up / down)
-    # The phases of the filter differ slightly in gain, which would turn an offset into a ripple.
+    This is SciPy's `resample_poly` as one matrix product, which takes less time than importing
+    `scipy.signal` does.
+    """
+    matrix, hop, margin = _phases(ratio, cutoff or 1 / max(ratio.numerator, ratio.denominator))
+    lead_in = first % hop
+    # Without its offset, the signal keeps all of float32's digits.
     offset = signal[::64].mean()
-    padded = np.pad(signal - offset, (margin + lead_in, margin), "edge")
-    points = resample_poly(padded, up, down, window=taps)
+    padded = np.pad(signal - offset, (margin + lead_in, margin + hop), "edge")
+    frames = sliding_window_view(padded, len(matrix))[::hop]
+    points = np.empty((len(frames), matrix.shape[1]), np.float32)
+    for row in range(0, len(frames), _FRAMES_PER_PRODUCT):
+        rows = slice(row, row + _FRAMES_PER_PRODUCT)
+        np.matmul(frames[rows].copy(), matrix, out=points[rows])
     points += offset
-    return points, (first - lead_in - margin) // down * up
+    return points.reshape(-1), first // hop * matrix.shape[1]
 
 
 @lru_cache(maxsize=8)
-def _taps(cutoff: float) -> NDArray[np.float32]:
-    from scipy.signal import firwin
+def _phases(ratio: Fraction, cutoff: float) -> tuple[Signal, int, int]:
+    """The Kaiser-windowed sinc that turns a frame into points, the frames' hop, and their margin.
 
-    return firwin(2 * round(10 / cutoff) + 1, cutoff, window=("kaiser", 7.0)).astype(np.float32)
+    `cutoff` is a share of the Nyquist rate after upsampling.
+    """
+    repeats = math.ceil(_SHORTEST_HOP / ratio.denominator)
+    up, down = ratio.numerator, ratio.denominator
+    half = round(10 / cutoff)
+    taps = np.sinc(cutoff * np.arange(-half, half + 1)) * np.kaiser(2 * half + 1, 7.0)
+    hop, margin = repeats * down, math.ceil(half / up)
+    lags = np.arange(-margin, hop + margin)[:, None] * up - np.arange(repeats * up) * down
+    matrix = np.where(np.abs(lags) <= half, taps.take(lags + half, mode="clip"), 0)
+    return (matrix / matrix.sum(axis=0)).astype(np.float32), hop, margin
 
 
 def _take(points: Signal, start: int, stop: int) -> Signal:
