@@ -11,7 +11,7 @@ from training.fitting import Model, initial_weights, minimise, run_script
 
 _BATCH = 16
 # Steps and peak learning rate. After each round, the examples still got wrong are drawn more often.
-_ROUNDS = ((3000, 6e-3), (7000, 4e-3))
+_ROUNDS = ((1500, 7e-3), (5000, 5e-3))
 # In frames. Between the two a frame may answer either way, since references differ in where they
 # mark a complex.
 _WITHIN, _BEYOND = 0.6, 1.25

@@ -1,107 +1,168 @@
-"""Examples for the beat-type networks: varied strips, as the product detects and describes them."""
-
-from dataclasses import dataclass
+"""Examples for the beat network: stretches of two leads, edited, distorted and mixed with noise."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hthroughput.holter.beats import detect_beats
-from hthroughput.holter.intervals import timing_features
-from hthroughput.holter.shape_features import describe_beats
-from hthroughput.scoring.beats import match_beats
-from hthroughput.settings import FS
-from training import corpus, strip_edits
-from training.beat_strips import CLASSES, UNKNOWN, Strip, read_strip, usable_records
+from hthroughput.kernels.beats import FRAME, RATE
+from hthroughput.methods.filters import Signal
+from training import corpus
+from training.detector_edits import POINTS, can_stop, distort, stop_ventricles, window
+from training.detector_signals import Ecg, band_pass, noise_banks, read_ecg, synthetic_ecg
 
-# Strips drawn from each record. A record rich in ectopy gives up to three times as many.
-_STRIPS = {"mitdb": 14, "svdb": 14, "qtdb": 5, "vfdb": 5, "ludb": 4}
-_SECONDS = {10: 0.1, 60: 0.15, 200: 0.6, 600: 0.15}
-# These do not mark every beat, so a detection without a partner may still be one.
-_PARTLY_MARKED = ("vfdb", "ludb")
+# Signals, and for each frame the frames to the nearest beat and the trust in that label.
+Batch = tuple[Signal, Signal, Signal]
+
+# The share that remains is synthetic.
+_DATABASES = {"mitdb": 0.35, "svdb": 0.28, "qtdb": 0.16, "ludb": 0.07, "cudb": 0.05, "vfdb": 0.03}
+_NOISES = {"em": 0.45, "ma": 0.2, "bw": 0.05, "coloured": 0.15, "steps": 0.09, "spikes": 0.06}
+_PAUSE_SHARE = 0.12
+# ECGs and noises are made once, and paired afresh for every batch.
+_ECG_COUNT = 24_000
+_NOISE_COUNT = 6_000
+_MIDDLES = np.arange(POINTS // FRAME) + (FRAME - 1) / (2 * FRAME)
 
 
-@dataclass(frozen=True)
 class Examples:
-    """The detected beats of many strips, end to end, with the beats on the first axis.
+    """An endless, seeded supply of examples from the patients outside one fold.
 
     Attributes:
-        own, shared, usable: as in `ShapeFeatures`, always for two leads.
-        allowed: for each of `CLASSES`, whether the label allows it.
-        strip, fold: where each beat comes from.
+        plain: every ECG of the supply, without added noise.
     """
 
-    own: NDArray[np.float16]
-    shared: NDArray[np.float16]
-    usable: NDArray[np.bool_]
-    timing: NDArray[np.float16]
-    allowed: NDArray[np.bool_]
-    strip: NDArray[np.intp]
-    fold: NDArray[np.intp]
+    def __init__(self, held_out: int | None, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._records = {database: _records(database, held_out) for database in _DATABASES}
+        self._banks = noise_banks(rng)
+        signals, offsets, trusts = self.plain = (
+            np.empty((_ECG_COUNT, 2, POINTS), np.float32),
+            np.empty((_ECG_COUNT, len(_MIDDLES)), np.float32),
+            np.empty((_ECG_COUNT, len(_MIDDLES)), np.float32),
+        )
+        for row in range(_ECG_COUNT):
+            signals[row], offsets[row], trusts[row] = self._example()
+        noises = np.array([self._noise() for _ in range(_NOISE_COUNT)])
+        for pool in (signals, noises):
+            for first in range(0, len(pool), 32):
+                pool[first : first + 32] = band_pass(pool[first : first + 32])
+        # Fast noise hides a QRS complex sooner than slow noise of the same power.
+        strength = np.sqrt(noises.var(axis=2) + 6 * np.diff(noises).var(axis=2))
+        self._noises = noises / (strength[..., None] + 1e-9)
+        self._heights = np.ptp(signals, axis=2)
+        self.favour(np.ones(_ECG_COUNT, np.float32))
 
+    def favour(self, weights: Signal) -> None:
+        """From now on, draw the rows of `plain` in proportion to `weights`."""
+        self._limits = np.cumsum(weights, dtype=np.float64)[:-1] / weights.sum(dtype=np.float64)
 
-def make_examples(rng: np.random.Generator) -> Examples:
-    """Draw strips from every record. A strip borrows only from patients of its own fold."""
-    records = usable_records()
-    donors = [
-        record
-        for record in records
-        if record.startswith(("mitdb", "svdb")) and (read_strip(record).labels == "V").sum() > 20
-    ]
-    parts: list[tuple[NDArray[np.generic], ...]] = []
-    for record in records:
-        whole, fold, database = read_strip(record), corpus.fold(record), record.split("/")[0]
-        own_donors = [donor for donor in donors if corpus.fold(donor) == fold]
-        ectopic = np.isin(whole.labels, ["S", "V", "Q"]).mean()
-        for _ in range(round(_STRIPS[database] * (1 + min(10 * ectopic, 2)))):
-            strip = _excerpt(whole, rng)
-            if len(strip.points) < 4:
-                continue
-            if database not in _PARTLY_MARKED:
-                strip = _change_rhythm(strip, read_strip(rng.choice(own_donors)), rng)
-            strip = strip_edits.change_speed(strip_edits.change_leads(strip, rng), rng)
+    def batch(self, size: int) -> Batch:
+        """Examples with new noise, polarity, gain and gaps."""
+        rng = self._rng
+        rows = np.searchsorted(self._limits, rng.random(size))
+        signal, offset, trust = (column[rows] for column in self.plain)
+        # The noise's strength as a share of the ECG's height, or of any where there is no ECG.
+        heights = self._heights[rows]
+        level = 2 ** (rng.uniform(-5.5, -1.6, (size, 1)) + rng.normal(0, 0.5, (size, 2)))
+        level[(rng.random(size) < 0.45) & heights.any(axis=1)] = 2 ** rng.uniform(-10, -7)
+        heights = np.where(heights > 0, heights, 2 ** rng.uniform(-4, 4, (size, 1)))
+        level *= np.where(rng.random((size, 1)) < 0.5, heights.mean(axis=1)[:, None], heights)
+        for row in np.flatnonzero(rng.random(size) < 0.12):
+            # A lead that is off for a while or throughout, and may pick up any amount of noise.
+            lead = rng.integers(2)
+            signal[row, lead] *= 1 - window(rng, 2, 40, 0.1)
+            level[row, lead] = 2 ** rng.uniform(-9, 0)
+        noise = self._noises[rng.integers(_NOISE_COUNT, size=size)]
+        signal += noise * level[..., None].astype(np.float32)
+
+        gain = 2 ** rng.normal(0, 0.5, (size, 2)) * rng.choice((-1, 1), (size, 2))
+        gain[rng.random(size) < 0.15] *= 2 ** rng.uniform(-4.5, -1.5)
+        signal *= gain[..., None].astype(np.float32)
+        for row in np.flatnonzero(rng.random(size) < 0.18):
+            signal[row, rng.integers(2)] = 0
+        for row in np.flatnonzero(rng.random(size) < 0.12):
+            # The end of a record, or a gap in one lead or both.
+            leads = slice(None) if rng.random() < 0.7 else rng.integers(2)
+            signal[row, leads] *= window(rng, 0.1, 8, 1e-3) == 0
+        return signal, offset, trust * signal[..., FRAME // 2 :: FRAME].any(axis=1)
+
+    def _noise(self) -> Signal:
+        """Two leads of one or two kinds of noise, steady or in bursts."""
+        rng = self._rng
+        noise = np.zeros((2, POINTS), np.float32)
+        for _ in range(rng.integers(1, 3)):
+            bank = self._banks[_pick(rng, _NOISES) or "em"][:, :: rng.choice((-1, 1))]
+            start = rng.integers(bank.shape[1] - 2 * POINTS)
+            piece = bank[rng.permutation(len(bank))[:2], start : start + 2 * POINTS]
+            kinship = rng.random()
+            if kinship < 0.3:
+                piece[1] = bank[rng.integers(len(bank)), start // 2 : start // 2 + 2 * POINTS]
+            elif kinship < 0.55:
+                # Leads that share an electrode share its noise.
+                piece[1] = piece[0] + rng.uniform(0, 0.5) * piece[1]
+            piece = _play(piece - piece[:, :1], 0, 2 ** rng.uniform(-0.5, 0.8))
+            piece /= np.abs(piece[:, 4:] - piece[:, :-4]).mean() + 1e-6
             if rng.random() < 0.35:
-                strip = strip_edits.add_noise(strip, rng)
-            if arrays := _describe(strip, UNKNOWN if database in _PARTLY_MARKED else "X"):
-                count = len(arrays[0])
-                parts.append((*arrays, np.full(count, len(parts)), np.full(count, fold)))
-    return Examples(*map(np.concatenate, zip(*parts, strict=True)))
+                piece = (piece - piece.mean(axis=1)[:, None]) * (window(rng, 1, 9, 0.3) + 0.03)
+            noise += piece * rng.uniform(0.3, 1)
+        return noise
+
+    def _example(self) -> Batch:
+        rng, ecg = self._rng, self._ecg()
+        if rng.random() < _PAUSE_SHARE:
+            while not can_stop(ecg):
+                ecg = self._ecg()
+            stop_ventricles(ecg, rng)
+        distort(ecg, rng)
+        beats = np.append(ecg.beats, 2 * POINTS) / FRAME
+        nearest = beats[np.searchsorted((beats[1:] + beats[:-1]) / 2, _MIDDLES)]
+        return ecg.leads, nearest - _MIDDLES, ecg.trust[FRAME // 2 :: FRAME]
+
+    def _ecg(self) -> Ecg:
+        """Two leads of a random record at another speed, or synthetic ones."""
+        rng = self._rng
+        database = _pick(rng, _DATABASES)
+        if database is None:
+            return synthetic_ecg(rng, POINTS)
+        records = self._records[database]
+        ecg, interest = records[rng.integers(len(records))]
+        speed = 2 ** rng.normal(0.03, 0.17)
+        centre = (np.searchsorted(interest, rng.random()) + rng.uniform(-4, 4)) * RATE
+        start = max(min(centre - POINTS * speed / 2, len(ecg.trust) - POINTS * speed), 0)
+        played = _play(ecg.leads, start, speed)
+        leads = played[rng.permutation(len(played))[[0, 1 % len(played)]]]
+        beats = (ecg.beats - start) / speed
+        near = (beats > -RATE) & (beats < POINTS + RATE)
+        trust = _play(ecg.trust[None], start, speed)[0]
+        return Ecg(leads - leads.mean(axis=1)[:, None], beats[near], ecg.normal[near], trust)
 
 
-def _excerpt(whole: Strip, rng: np.random.Generator) -> Strip:
-    """A stretch around a labelled beat, more often an ectopic one."""
-    length = FS * rng.choice(list(_SECONDS), p=list(_SECONDS.values()))
-    appeal = 1e-6 + (whole.labels != UNKNOWN) + 4 * np.isin(whole.labels, ["S", "V"])
-    centre = rng.choice(whole.points, p=appeal / appeal.sum())
-    start = max(min(centre - rng.integers(length), whole.signal.shape[1] - length), 0)
-    return whole.cut(start, start + length)
+def _pick(rng: np.random.Generator, shares: dict[str, float]) -> str | None:
+    """A name by its share, or None with the share that remains."""
+    left = rng.random()
+    return next((name for name, share in shares.items() if (left := left - share) < 0), None)
 
 
-def _change_rhythm(strip: Strip, donor: Strip, rng: np.random.Generator) -> Strip:
-    if (strip.labels == "N").mean() < 0.7 or np.diff(strip.points).max() > 3 * FS:
-        return strip
-    draw = rng.random()
-    if draw < 0.1:
-        return strip_edits.add_pacing(strip, strip_edits.wide_complexes(donor, rng), rng)
-    if draw < 0.28:
-        strip = strip_edits.add_atrial_ectopy(strip, rng)
-    return strip_edits.add_bundle_branch_block(strip, rng) if rng.random() < 0.18 else strip
+def _play(signals: Signal, start: float, speed: float) -> Signal:
+    """An example's length from `start` on, `speed` times as fast. The last point is held."""
+    place = np.minimum(start + speed * np.arange(POINTS), signals.shape[1] - 1.001)
+    whole = place.astype(np.intp)
+    before, after = signals.take(whole, axis=1), signals.take(whole + 1, axis=1)
+    return before + (after - before) * (place - whole).astype(np.float32)
 
 
-def _describe(strip: Strip, unmatched: str) -> tuple[NDArray[np.generic], ...]:
-    block = corpus.whole_block(strip.signal, FS)
-    positions = detect_beats(block, "").position
-    if not len(positions):
-        return ()
-    leads = len(strip.signal)
-    features = describe_beats(block, positions, np.ones((leads, block.seconds), bool))
-    labels = np.append(strip.labels, unmatched)[match_beats(positions / FS, strip.points / FS)]
-    # The reference marks no beats in ventricular flutter and in what it cannot read.
-    after = np.searchsorted(strip.points, positions)
-    labels[np.diff(strip.points, prepend=-np.inf, append=np.inf)[after] > 3 * FS] = UNKNOWN
-    return (
-        features.own[[0, -1]].transpose(2, 0, 1).astype(np.float16),
-        features.shared.T.astype(np.float16),
-        np.tile([True, leads == 2], (len(positions), 1)),
-        timing_features(positions / FS).T.astype(np.float16),
-        np.stack([np.strings.find(labels, name) >= 0 for name in CLASSES], axis=1),
-    )
+def _records(database: str, held_out: int | None) -> list[tuple[Ecg, NDArray[np.float64]]]:
+    """The labelled records outside a fold, each with its `_interest`."""
+    names = [name for name in corpus.records(database) if corpus.fold(name) != held_out]
+    if database == "qtdb":
+        names = [name for name in names if (corpus.data_folder() / f"{name}.atr").exists()]
+    return [(ecg, _interest(ecg)) for ecg in map(read_ecg, names) if ecg.trust.any()]
+
+
+def _interest(ecg: Ecg) -> NDArray[np.float64]:
+    """Cumulative shares by second, larger where intervals change or the signal is restless."""
+    seconds = len(ecg.trust) // RATE
+    change = np.abs(np.diff(np.log(np.diff(ecg.beats) + 1))).clip(0, 1)
+    uneven = np.bincount((ecg.beats[1:-1] // RATE).astype(np.intp), change, seconds)[:seconds]
+    motion = np.abs(np.diff(ecg.leads[:, : seconds * RATE].reshape(-1, seconds, RATE))).mean(axis=2)
+    unrest = np.abs(np.log((motion + 1e-4) / (np.median(motion, axis=1)[:, None] + 1e-4)))
+    weights = (0.15 + uneven + unrest.max(axis=0) ** 2) * (ecg.trust[::RATE][:seconds] > 0)
+    return np.cumsum(weights) / weights.sum()
