@@ -15,8 +15,8 @@ _VOLTAGE = re.compile(r"(milli|micro|nano|m|u|n|)[ -]?v(?:olts?)?")
 _MICRO = re.compile(
     "^(?:\xc2?\xb5|\u03bc|\xce\xbc|\xe6|\x83\xca|\u0192\xca|[?\ufffd]{1,2})", re.IGNORECASE
 )
-_UNCALIBRATED = re.compile(
-    r"|-|\?|n/?a|nu|a\.?u\.?|ad[uc]|lsb|bits?|counts?|raw|none|units?|unknown"
+_OTHER_UNIT = re.compile(
+    r"[bcr]pm|mm ?hg|cm ?h2o|k?pa|%|k?ohms?|[mu]?s|sec|hz|m?g|m/s.*|.*deg.*|°.|m?l(?:/.*)?|.*/min"
 )
 
 _SAYS_ECG = re.compile(r"e[ck]g|electrocardio|elektrokardio")
@@ -69,7 +69,7 @@ def find_ecg(names: Sequence[str], units: Sequence[str]) -> tuple[list[int], tup
     named, unknown = [], []
     for number, (name, unit) in enumerate(zip(names, units, strict=True)):
         name, voltage = name.strip().lower(), millivolts_per(unit) is not None
-        if not voltage and not _UNCALIBRATED.fullmatch(unit.strip().lower()):
+        if _OTHER_UNIT.fullmatch(unit.strip().lower()):
             continue
         if names_ecg(name) or (voltage and _FRANK.fullmatch(name)):
             named.append(number)
@@ -77,7 +77,9 @@ def find_ecg(names: Sequence[str], units: Sequence[str]) -> tuple[list[int], tup
             unknown.append(number)
     alone = len(named) + len(unknown) == len(names)
     if named:
-        alike = [n for n in unknown if alone and units[n] and units[n] == units[named[0]]]
+        alike = [
+            n for n in unknown if alone and millivolts_per(units[n]) and units[n] == units[named[0]]
+        ]
         return sorted(named + alike), ()
     taken = [
         n

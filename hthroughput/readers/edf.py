@@ -187,9 +187,9 @@ def _open(file: _File) -> Recording:
 
 def _lead(name: str, signal: edfio.EdfSignal | edfio.BdfSignal) -> Lead:
     (low, high), (bottom, top) = signal.physical_range, signal.digital_range
-    if low == high or bottom == top or not math.isfinite(high - low):
+    if bottom == top or not 1e-15 < abs(high - low) < 1e15:
         raise RecordError(
-            f"the range of {name!r} in the header is empty, so its voltage is unknown; "
+            f"the range of {name!r} in the header is impossible, so its voltage is unknown; "
             "export the recording again"
         )
     steps = (top - bottom) / (high - low)

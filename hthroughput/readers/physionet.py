@@ -45,7 +45,7 @@ def download(name: str) -> list[tuple[str, Path]]:
         files = mirror.fetch_records(records, f"physionet:{name}")
     except OSError as error:
         raise UsageError(
-            f"physionet:{name}: {error}; free some space or set HTHROUGHPUT_CACHE to another "
+            f"physionet:{name}: {error}; free some space or set HTHROUGHPUT_DOWNLOADS to another "
             "folder, and run the same command again to resume"
         ) from None
     # As with local sources: a record is known by its name, a folder's by their paths below it.
@@ -54,11 +54,10 @@ def download(name: str) -> list[tuple[str, Path]]:
     return [(path.with_suffix("").as_posix(), f) for path, f in zip(paths, files, strict=True)]
 
 
-def _cache() -> Path:
+def _downloads() -> Path:
     caches = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
-    return (
-        Path(os.environ.get("HTHROUGHPUT_CACHE") or caches / "hthroughput").expanduser().absolute()
-    )
+    folder = os.environ.get("HTHROUGHPUT_DOWNLOADS") or caches / "hthroughput" / "physionet"
+    return Path(folder).expanduser().absolute()
 
 
 class _Mirror:
@@ -66,7 +65,7 @@ class _Mirror:
 
     def __init__(self, database: str, version: str | None) -> None:
         server = os.environ.get("HTHROUGHPUT_PHYSIONET_URL", "https://physionet.org").rstrip("/")
-        home = _cache() / "physionet" / database
+        home = _downloads() / database
         self._stopping = Event()
         if version is None:
             # The page is kept, so that a run goes on with the version it began with.

@@ -20,8 +20,10 @@ _SUFFIXES = {
     ".csv": "table",
     ".tsv": "table",
 }
+# Other paperwork has no recording's suffix.
 _PAPERWORK = re.compile(
-    r"(?:read_?me|licen[cs]e|(?:sha\d*|md5|check)sums?|manifest)(?:[._ -].*)?", re.IGNORECASE
+    r"(?:read_?me|licen[cs]e|(?:sha\d*|md5|check)sums?|manifest)(?:[._ -].*)?\.[ct]sv",
+    re.IGNORECASE,
 )
 # Hidden files, the lock files of office programs, and what archivers and file servers leave.
 _LITTER = (".", "~$", "__MACOSX", "@eaDir", "$RECYCLE.BIN", "lost+found", "System Volume Info")
@@ -70,7 +72,7 @@ def find_file(path: Path) -> Path:
 
 
 def search_folder(folder: Path) -> list[Path]:
-    """One file for each record in and below a folder. Files that may be misread are logged."""
+    """One file for each record in and below a folder. Near misses are logged."""
     files = [file for file in _walk(folder, ()) if not _PAPERWORK.fullmatch(file.name)]
     headers = [file for file in files if file.suffix.lower() == ".hea"]
     parts = {part for header in headers for part in _named_by(header) if part != header}

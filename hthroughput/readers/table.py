@@ -19,7 +19,7 @@ from hthroughput.readers.table_cells import Cells, chunks, parse, without_cut_li
 from hthroughput.readers.table_clock import Clock, Timing, simplest_rate
 from hthroughput.readers.table_columns import find_columns
 from hthroughput.readers.table_heading import read_notes
-from hthroughput.readers.table_layout import HEAD_BYTES, Layout, find_layout
+from hthroughput.readers.table_layout import Layout, find_layout
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 _PREFIXES = (("ms", "ms|milli"), ("µs", "[uµ\u03bc]s|micro"), ("ns", "ns|nano"), ("s", "s"))
@@ -58,8 +58,7 @@ class _Rows:
 
 def open_table(path: Path, fs: float | None) -> Recording:
     """Open a table with one row for each sample. `fs` serves if the file gives no rate."""
-    with path.open("rb") as file:
-        layout, heading = find_layout(file.read(HEAD_BYTES))
+    layout, heading = find_layout(path)
     notes = read_notes(heading)
     _, head = next(chunks(path, layout))
     columns = find_columns(without_cut_line(head, layout), layout, heading, notes)

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from hthroughput.errors import RecordError
-from hthroughput.readers.table_layout import CLOCK, MISSING, Layout
+from hthroughput.readers.table_layout import CLOCK, MISSING, Layout, decimal_mark
 from hthroughput.readers.text import unify_newlines
 
 Floats = NDArray[np.float64]
@@ -101,6 +101,7 @@ def parse(content: bytes, layout: Layout, columns: tuple[int, ...]) -> Cells:
 
 def _numbers(cells: pd.Series, decimal: str) -> Floats:
     if cells.dtype.kind not in "iuf":
+        decimal = decimal or decimal_mark(cells.dropna().astype(str).tolist())
         grouping = r"\.(?=\d{3}(?:\D|$))" if decimal == "," else r",(?=\d{3}(?:\D|$))"
         text = cells.astype(str).str.replace(f"[\\s\xa0\u202f]|{grouping}", "", regex=True)
         cells = pd.to_numeric(text.str.replace(",", "."), errors="coerce")

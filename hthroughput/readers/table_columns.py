@@ -68,13 +68,14 @@ def _sort_columns(
 ) -> tuple[int | None, list[int]]:
     """The finest time column, and the columns that are neither times nor row numbers."""
     columns = [n for n, kind in enumerate(layout.kinds) if kind != "text" or names_ecg(names[n])]
-    clocks, others = {}, []
+    clocks: dict[int, tuple[float, bool, int]] = {}
+    others: list[int] = []
     for n, values in zip(columns, parse(head, layout, tuple(columns)).values, strict=True):
         name, kind, steps = names[n].lower(), layout.kinds[n], np.diff(values[~np.isnan(values)])
         timed = is_time_unit(units[n]) and not re.match(r"[\d.]", units[n])
         counts = len(columns) > 1 and not others and _COUNTER.search(name) and _rises(steps)
         if kind == "clock" or _TIME.search(name) or (timed and not name):
-            fineness = round(np.count_nonzero(steps > 0) / max(len(steps), 1), 1)
+            fineness = round(int((steps > 0).sum()) / max(len(steps), 1), 1)
             clocks[n] = (fineness, timed, n)
         elif counts and not millivolts_per(units[n]):
             if np.median(steps) != 1:
@@ -86,9 +87,7 @@ def _sort_columns(
 
 def _rises(steps: Floats) -> bool:
     """Whether a column only ever grows, but for the odd step back of a counter that overflows."""
-    return bool(
-        np.count_nonzero(steps > 0) > max(50 * np.count_nonzero(steps < 0), len(steps) / 1e4)
-    )
+    return int((steps > 0).sum()) > max(50 * int((steps < 0).sum()), len(steps) / 1e4)
 
 
 def _start(head: bytes, layout: Layout, names: tuple[str, ...]) -> tuple[time | None, date | None]:

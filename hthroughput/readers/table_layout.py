@@ -5,13 +5,13 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 
 from hthroughput.errors import RecordError
 from hthroughput.readers.channels import millivolts_per, names_ecg
 from hthroughput.readers.limits import MAX_CHANNELS
 from hthroughput.readers.text import find_encoding
 
-HEAD_BYTES = 1 << 18
 # Stands for the separator of a table with one column.
 NO_SEPARATOR = "\x1f"
 MISSING = (
@@ -40,6 +40,7 @@ _TIME_UNIT = re.compile(r"[\d.]* ?(?:[mnuµ\u03bc]?s|m?secs?|\w*seconds?)|.*mm:s
 _NOTE_KEY = re.compile(
     r"(?:patient |first |last |sur)?name|patient|dob|.*birth.*|units?|sampl\w+[ _](?:rate|freq).*"
 )
+_HEAD_BYTES = (1 << 16, 1 << 20, 1 << 23)
 _BODY_LINES = 300
 
 
@@ -50,7 +51,7 @@ class Layout:
     encoding: str
     offset: int
     separator: str
-    # Each column's decimal mark.
+    # Each column's decimal mark; empty if its first rows show none.
     decimals: tuple[str, ...]
     # An empty line is a missing sample only in a table of one column that is not double-spaced.
     keeps_empty_lines: bool
@@ -67,19 +68,33 @@ class Heading:
     units: list[str]
 
 
-def find_layout(head: bytes) -> tuple[Layout, Heading]:
-    """The layout of the table whose first `HEAD_BYTES` are `head`."""
+def find_layout(path: Path) -> tuple[Layout, Heading]:
+    """The layout of a table. More of it is looked at if it begins with minutes of empty cells."""
+    with path.open("rb") as file:
+        for size in _HEAD_BYTES:
+            file.seek(0)
+            head = file.read(size)
+            if found := _find_in(head, len(head) < size):
+                return found
+    raise _foreign()
+
+
+def _find_in(head: bytes, is_whole: bool) -> tuple[Layout, Heading] | None:
     encoding, mark = find_encoding(head)
     text = head[mark:].decode(encoding, "replace")
-    found = list(_LINE.finditer(text))[: -2 if len(head) >= HEAD_BYTES else -1]
+    found = list(_LINE.finditer(text))[: -1 if is_whole else -2]
     lines = [match[1].replace("\0", "") for match in found]
-    numbered = [line for line in lines if re.search(r"\d", line)]
-    body = numbered[len(numbered) // 2 :][:_BODY_LINES]
-    if text[:1000].rstrip("\0").count("\0") > 50 or not body:
+    if text[:1000].rstrip("\0").count("\0") > 50 or not lines:
         raise _foreign()
+    cells = re.split("[,;\t]", ",".join(lines[-_BODY_LINES:])[-10_000:])[1:]
+    last = {_kind(cell.strip("\"' ")) for cell in cells}
+    if not is_whole and not {"number", "text"} & last:
+        return None
+    numbered = [line for line in lines if re.search(r"\d", line)]
+    body = numbered[len(numbered) // 2 :][-_BODY_LINES:]
     separator = _separator(lines, body)
     rows = [_cells(line, separator) for line in body]
-    kinds = _kinds(rows)
+    kinds = _kinds(rows) if rows else ()
     if "number" not in kinds:
         raise _foreign()
     first = _first_sample(lines, separator, kinds)
@@ -159,14 +174,15 @@ def _decimals(rows: list[list[str]], width: int) -> tuple[str, ...]:
     for cell in (cell for column in columns for cell in column):
         if match := re.search(r"([.,])\d{3}[.,]", cell):
             return ("." if match[1] == "," else ",",) * width
-    return tuple(map(_decimal, columns))
+    return tuple(map(decimal_mark, columns))
 
 
-def _decimal(numbers: list[str]) -> str:
+def decimal_mark(numbers: list[str]) -> str:
+    """Whether numbers have a decimal point or a decimal comma; empty if they show neither."""
     commas, points = (sum(mark in cell for cell in numbers) for mark in ",.")
     # Whole numbers, of which only those from 1,000 up have a mark, are grouped by thousands.
     grouped = 0 < commas + points < len(numbers) / 2 and all(map(_GROUPED.fullmatch, numbers))
-    return "," if (commas > points) != grouped else "."
+    return "" if not commas + points else "," if (commas > points) != grouped else "."
 
 
 def _first_sample(lines: list[str], separator: str, kinds: tuple[str, ...]) -> int:
@@ -195,7 +211,7 @@ def _heading(
     """Split what is above the first number; also return where the samples begin."""
     above = [n for n in range(first) if set(_cells(lines[n], separator)) - set(MISSING)]
     # Up to three lines may be titles, units, and samples whose cells are damaged.
-    rows = []
+    rows: list[list[str]] = []
     for n in reversed(above[-3:]):
         if _is_note(lines[n], kinds):
             break

@@ -40,6 +40,13 @@ _SIGNAL = re.compile(
 _SEGMENT = re.compile(rf"(?P<name>.+) (?P<frames>{_COUNT})")
 _LONGEST_LINE = 1000
 
+_CLOCK = re.compile(r"(?<!\S)(?:(\d\d?):)?(\d\d?):(\d\d?)(?:\.(\d*))?(?!\S)")
+_DATES = (
+    (re.compile(r"\d+/\d+/\d+"), "%d/%m/%Y"),
+    (re.compile(r"\d+-[A-Za-z]+-\d+"), "%d-%b-%Y"),
+    (re.compile(r"\d+-\d+-\d+"), "%Y-%m-%d"),
+)
+
 _AGE = re.compile(r"(?<![a-z] )\bage>?\s*[:=]?\s*>?(\d{1,3}(?:\.\d+)?)(?![\d/-])", re.IGNORECASE)
 _SEX = re.compile(r"\b(?:sex|gender)>?\s*[:=]?\s*(m|f)(?:ale|emale)?\b", re.IGNORECASE)
 # The MIT-BIH databases open their comments with "69 M".
@@ -127,8 +134,10 @@ def local_name(name: str) -> str:
 def locate(folder: Path, name: str) -> Path:
     """The file that a header names. Copies from old disks have their names in capitals."""
     path = folder / name
-    spellings = (path, Path(f"{folder}/{name.upper()}"), folder / f"{name[:-4]}{name[-4:].upper()}")
     # Unlike Path.is_file, this takes a name that is too long for one that is missing.
+    if os.path.isfile(path):  # noqa: PTH113
+        return path
+    spellings = (folder / name.upper(), folder / f"{name[:-4]}{name[-4:].upper()}")
     return next(filter(os.path.isfile, spellings), path)
 
 
@@ -174,13 +183,14 @@ def _signal(match: re.Match[str]) -> Signal:
 def _start(text: str) -> tuple[time | None, date | None]:
     """The time and date of the record line. Some databases write the date first."""
     clock = day = None
-    for word in text.split()[:2]:
-        for form in ("%H:%M:%S", "%H:%M:%S.%f", "%M:%S", "%M:%S.%f"):
+    if match := _CLOCK.search(text):
+        with suppress(ValueError):
+            microseconds = int(f"{match[4] or ''}000000"[:6])
+            clock = time(int(match[1] or 0), int(match[2]), int(match[3]), microseconds)
+    for pattern, form in _DATES:
+        if match := pattern.search(text):
             with suppress(ValueError):
-                clock = datetime.strptime(word, form).time()
-        for form in ("%d/%m/%Y", "%d-%b-%Y", "%Y-%m-%d"):
-            with suppress(ValueError):
-                day = datetime.strptime(word, form).date()
+                day = datetime.strptime(match[0], form).date()
     # WFDB software writes midnight without a date when it does not know the time.
     return (None if clock == time() and day is None else clock), day
 

@@ -19,6 +19,9 @@ from hthroughput.readers.recording import Lead, Recording, Samples, missing_valu
 from hthroughput.readers.wfdb_header import ABSENT, Header, Signal, locate, read_header
 from hthroughput.readers.wfdb_signals import SignalFile, open_signal_file
 
+# Each segment's header, None for a gap, and its length in frames.
+_Parts = list[tuple[Header | None, int]]
+
 
 @dataclass(frozen=True)
 class _Track:
@@ -85,7 +88,7 @@ class _Segment:
 def open_wfdb(path: Path) -> Recording:
     """Open the record whose header is `path`."""
     header = read_header(path)
-    parts = _read_segments(path, header) if header.segments else [(header, header.frames)]
+    parts: _Parts = _read_segments(path, header) if header.segments else [(header, header.frames)]
     signals = _all_signals([part for part, _ in parts if part])
     if not signals:
         raise RecordError("the record has no signals, so no ECG channel; leave it out")
@@ -132,8 +135,7 @@ def open_wfdb(path: Path) -> Recording:
     return assume_units(recording, [units[number] for number in chosen])
 
 
-def _read_segments(path: Path, header: Header) -> list[tuple[Header | None, int]]:
-    """Each segment's header, None for a gap, and its length in frames."""
+def _read_segments(path: Path, header: Header) -> _Parts:
     headers: dict[str, Header | None] = {ABSENT: None}
     for name, _ in header.segments:
         if name in headers:
@@ -171,7 +173,7 @@ def _all_signals(headers: list[Header]) -> dict[str, Signal]:
 
 
 def _place(
-    folder: Path, parts: list[tuple[Header | None, int]], keys: list[str]
+    folder: Path, parts: _Parts, keys: list[str]
 ) -> tuple[list[tuple[int, int, tuple[_Track, ...]]], int]:
     """The frames that each segment fills, with its tracks; and how many frames are lost."""
     placed, start, lost = [], 0, 0

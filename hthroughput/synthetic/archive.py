@@ -28,7 +28,7 @@ class _Subject(NamedTuple):
 
 def _day() -> Script:
     """Twenty-four hours from nine in the morning: sinus rhythm, but for these events."""
-    events = (
+    events: tuple[tuple[float, Script], ...] = (
         (1.2, [("ectopic", 25 * _MINUTE)]),
         (3.5, [("noisy", 4 * _MINUTE), ("unreadable", 90), ("noisy", 2 * _MINUTE)]),
         (5.3, [("ectopic", 10 * _MINUTE), ("bigeminy", 60), ("sinus", 40), ("vt", 9)]),
@@ -87,7 +87,7 @@ def write_record(
     frames.tofile(f"{record}.dat")
     Path(f"{record}.atr").write_bytes(_annotations(ecg))
     clock = f" {start:%H:%M:%S %d/%m/%Y}" if start else ""
-    lines = [f"{record.name} {frames.shape[1]} {ecg.fs:.10g} {len(frames)}{clock}"]
+    lines = [f"{record.name} {len(ecg.signal)} {ecg.fs:.10g} {len(frames)}{clock}"]
     for name, lead in zip(ecg.lead_names, frames.T, strict=True):
         checksum = lead.sum(dtype=np.int16)
         lines.append(f"{record.name}.dat 16 {_GAIN}/mV 16 0 {lead[0]} {checksum} 0 {name}")

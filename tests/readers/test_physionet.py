@@ -52,7 +52,7 @@ def server(tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.root, server.requests, server.faults = tmp_path / "site", [], []
         monkeypatch.setenv("HTHROUGHPUT_PHYSIONET_URL", f"http://127.0.0.1:{server.server_port}")
-        monkeypatch.setenv("HTHROUGHPUT_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("HTHROUGHPUT_DOWNLOADS", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setattr(physionet, "_WAIT_SECONDS", (0, 0))
         Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()

@@ -152,6 +152,13 @@ def test_an_empty_line_of_a_single_column_is_a_missing_sample(read):
     assert_holds(read("\n".join(lines) + "\n\n\n", FS), expected)
 
 
+@pytest.mark.parametrize("idle", ["NaN", '""', "0"])
+def test_minutes_without_signal_before_decimal_commas(read, idle):
+    text = "ECG (mV)\n" + f"{idle}\n" * 40_000 + table("", "{a:.3f}").replace(".", ",")
+    before = np.full((40_000, 1), 0 if idle == "0" else np.nan)
+    assert_holds(read(text, FS), np.concatenate([before, steps()[:, :1]]))
+
+
 def test_cut_inside_a_row(read):
     recording = read(PLAIN[: PLAIN.index("5.000,") + 1])
     assert_holds(recording, steps()[: 5 * FS])
