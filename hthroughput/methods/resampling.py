@@ -32,7 +32,9 @@ def resample(signal: Signal, fs: float, first: int, start: int, stop: int) -> Si
     factor = math.ceil(_OVERSAMPLED_HZ / fs)
     dense, origin = _polyphase(signal, first, Fraction(factor), min(fs, FS) / (fs * factor))
     position = np.arange(start, stop) * (fs * factor / FS) - origin
-    return np.interp(position, np.arange(len(dense)), dense).astype(np.float32)
+    before = position.astype(np.intp)
+    left, right = (dense.take(before + side, mode="clip") for side in (0, 1))
+    return left + (right - left) * (position - before).astype(np.float32)
 
 
 def _polyphase(

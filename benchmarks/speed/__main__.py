@@ -1,0 +1,5 @@
+"""See page.py."""
+
+from benchmarks.speed.page import main
+
+main()
