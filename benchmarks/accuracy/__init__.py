@@ -1,0 +1,1 @@
+"""The accuracy page: `python -m benchmarks.accuracy`."""
