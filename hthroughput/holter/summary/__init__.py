@@ -63,6 +63,9 @@ def summarise(
 
 def _figures(course: Course, episodes: dict[str, Episodes], af_min_seconds: float) -> Figures:
     """The figures that the record's readable time and beats allow; the rest are left out."""
+    # This brings in JAX, which those who only read summaries do without.
+    from hthroughput.holter.ventricular import SHORTEST_VF_SECONDS
+
     readable_s = course.readable_time(np.array([0, course.seconds]))[0]
     figures: Figures = {
         "seconds": course.seconds,
@@ -72,7 +75,10 @@ def _figures(course: Course, episodes: dict[str, Episodes], af_min_seconds: floa
     }
     if not readable_s:
         return figures
-    figures |= episode_figures("VT", episodes["VT"]) | episode_figures("VF", episodes["VF"])
+    vf = episode_figures("VF", episodes["VF"])
+    if not vf["vf_episodes"] and readable_s < SHORTEST_VF_SECONDS:
+        vf = dict.fromkeys(vf, Empty(f"VF needs {SHORTEST_VF_SECONDS:g} s of readable time"))
+    figures |= episode_figures("VT", episodes["VT"]) | vf
     vt_rates = episodes["VT"].hr_bpm[np.isfinite(episodes["VT"].hr_bpm)]
     figures["vt_fastest_bpm"] = vt_rates.max() if len(vt_rates) else Empty("no VT was found")
     if not course.readable.any():

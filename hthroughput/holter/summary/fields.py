@@ -45,9 +45,9 @@ SECTIONS: dict[str, tuple[Field, ...]] = {
         Field("readable_s", "Readable time", "duration"),
         Field("readable_share", "Readable share", "share"),
         Field("beats", "Beats found", "count"),
-        Field("q_beats", "Paced or unclassified beats", "count"),
-        Field("qrs_ms", "QRS duration, median", "number", "ms"),
-        Field("v_qrs_ms", "QRS of ventricular beats", "number", "ms"),
+        Field("q_beats", "Paced, unclassified", "count"),
+        Field("qrs_ms", "QRS duration", "number", "ms"),
+        Field("v_qrs_ms", "QRS of V beats", "number", "ms"),
     ),
     "Heart rate and pauses": (
         Field("mean_hr_bpm", "Mean", "number", "bpm"),

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -13,8 +13,10 @@ from hthroughput.reports.population.sheet import Sheet
 from hthroughput.reports.text import counted, some
 
 _ID_NAMES = re.compile(r"(record(ing)?|file)?[ _.-]?(id|name)?", re.IGNORECASE)
-_SUFFIX = re.compile(r"\.(hea|dat|mat|edf|bdf|ecg|csv|tsv)$", re.IGNORECASE)
-_NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
+# A file's suffix, or what a whole number gains in a column of decimals.
+_SUFFIX = re.compile(r"\.(0|hea|dat|mat|edf|bdf|ecg|csv|tsv)$", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?([eE][+-]?\d{1,2})?")
+_NO_NUMBER = {"na", "n/a", "#n/a", "nan", "null", "-", ".", "?"}
 _SEXES = {"f": "F", "female": "F", "m": "M", "male": "M"}
 
 
@@ -37,24 +39,26 @@ def find_column(wanted: str, names: Sequence[str], option: str) -> str:
     raise UsageError(f"{option} {wanted}: there is no such column; there are {some([*names], 30)}")
 
 
-def to_number(cell: str | None) -> float | None:
-    """A cell's value, with a decimal point or comma; None if it is not a number."""
-    return float(cell.replace(",", ".")) if cell and _NUMBER.fullmatch(cell) else None
+def to_numbers(cells: Iterable[str | None]) -> list[float | None] | None:
+    """The cells' values, with a decimal point or comma; None if the column is not of numbers."""
+    values: list[float | None] = []
+    for cell in cells:
+        if cell and _NUMBER.fullmatch(cell):
+            values.append(float(cell.replace(",", ".")))
+        elif not cell or cell.casefold() in _NO_NUMBER:
+            values.append(None)
+        else:
+            return None
+    return values
 
 
 def match_sheet(sheet: Sheet, records: Collection[str], id_column: str | None = None) -> Metadata:
     """Pair rows with records by the named column, or else by the one that holds their ids."""
     find = _finder(records)
-
-    def fitness(n: int) -> tuple[bool, int, bool]:
-        matches = len({find(row[n]) for row in sheet.rows.values()} - {None})
-        named = bool(_ID_NAMES.fullmatch(sheet.names[n]))
-        return named and matches > 0, matches, named
-
     if id_column:
         key = sheet.names.index(find_column(id_column, sheet.names, "--id-column"))
     else:
-        key = max(range(len(sheet.names)), key=fitness)
+        key = _find_id_column(sheet, find)
     rows: dict[str, list[str]] = {}
     lines: dict[str, int] = {}
     unknown = []
@@ -72,6 +76,25 @@ def match_sheet(sheet: Sheet, records: Collection[str], id_column: str | None = 
     without = [record for record in records if record not in rows]
     warnings = [*sheet.warnings, *_describe_misses(sheet, key, unknown, without)]
     return Metadata(sheet.names[:key] + sheet.names[key + 1 :], rows, unknown, without, warnings)
+
+
+def _find_id_column(sheet: Sheet, find: Callable[[str], str | None]) -> int:
+    """Of the columns that hold any ids, the one with the aptest name, then with the most."""
+    columns = range(len(sheet.names))
+    found = [tuple(find(row[n]) for row in sheet.rows.values()) for n in columns]
+    counts = [len(set(records) - {None}) for records in found]
+    ranks = [
+        (count > 0, name.casefold() == "record", bool(_ID_NAMES.fullmatch(name)))
+        for count, name in zip(counts, sheet.names, strict=True)
+    ]
+    best = max(columns, key=lambda n: (ranks[n], counts[n]))
+    for n in columns:
+        if ranks[n] == ranks[best] and 2 * counts[n] > counts[best] and found[n] != found[best]:
+            raise UsageError(
+                f"{sheet.path}: both {sheet.names[best]} and {sheet.names[n]} hold ids of records; "
+                "choose one with --id-column"
+            )
+    return best
 
 
 def _finder(records: Collection[str]) -> Callable[[str], str | None]:
@@ -137,7 +160,9 @@ def join_metadata(records: pa.Table, metadata: Metadata) -> tuple[pa.Table, dict
     return records, renamed
 
 
-def _as_subject(name: str, cells: list[str | None]) -> list[float | str | None] | None:
+def _as_subject(name: str, cells: list[str | None]) -> Sequence[float | str | None] | None:
     """Ages as numbers and sexes as F or M; None if that would lose a value."""
-    values = [to_number(c) if name == "age" else _SEXES.get((c or "").casefold()) for c in cells]
-    return values if values.count(None) == cells.count(None) else None
+    if name == "age":
+        return to_numbers(cells)
+    sexes = [_SEXES.get((cell or "").casefold()) for cell in cells]
+    return sexes if sexes.count(None) == cells.count(None) else None

@@ -1,6 +1,7 @@
 """Write the population's files, so that a reader never meets half of one."""
 
 import codecs
+import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import IO
@@ -12,7 +13,7 @@ import pyarrow.parquet as pq
 
 from hthroughput.errors import HthroughputError
 from hthroughput.reports.population.snapshot import FOLDER
-from hthroughput.store.files import Files
+from hthroughput.store.files import Files, is_unfinished
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # Text that a spreadsheet would run as a formula, or take for a number, date, time or truth value.
@@ -23,11 +24,13 @@ _CONVERTED = (
 # A number that a spreadsheet shows just as it is written.
 _UNCHANGED = r"^-?(0|[1-9]\d{0,10})(\.\d{0,3}[1-9])?$"
 _CSV_ROWS = 50_000
+_ABANDONED_SECONDS = 6 * 3600
 
 
 def write_outputs(files: Files, contents: Mapping[str, pa.Table | bytes]) -> None:
     """Write every file under a passing name, and only then rename them, in the order given."""
     try:
+        _remove_leftovers(files)
         with ExitStack() as renames:
             for name, content in reversed(list(contents.items())):
                 file = renames.enter_context(files.writing(f"{FOLDER}/{name}"))
@@ -41,6 +44,13 @@ def write_outputs(files: Files, contents: Mapping[str, pa.Table | bytes]) -> Non
     except OSError as error:
         reason = error.strerror or error
         raise HthroughputError(f"{files.url(FOLDER)}: cannot write there: {reason}") from None
+
+
+def _remove_leftovers(files: Files) -> None:
+    """Remove what killed runs left, but not what a run beside this one is writing."""
+    for name, stat in files.list(FOLDER).items():
+        if is_unfinished(name) and time.time() - stat.modified > _ABANDONED_SECONDS:
+            files.remove(f"{FOLDER}/{name}")
 
 
 def _keep_as_text(column: pa.Array) -> pa.Array:

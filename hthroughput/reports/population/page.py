@@ -56,6 +56,8 @@ def render_population(
     reported = listing.find_reports(files, list(flags))
     fresh = {*changes.new, *changes.reanalysed} if changes else set()
     day = Day(records, snapshot.tables.hourly)
+    groups = statistics.find_groups(records[by]) if by else {}
+    compared = list(groups.values()) if len(groups) > 1 else [day.included]
     found = {flag: statistics.prevalence(records, flag) for flag in _FINDINGS}
     most = round_ticks(0, max((each.high for each in found.values() if each.total), default=1))[-1]
     values = {name: numbers(records, name) * factor for name, (_, factor, _) in _FIGURES.items()}
@@ -90,19 +92,18 @@ def render_population(
             if np.isfinite(values[name]).any()
         ],
         day=day,
-        day_rate=charts.rate_by_hour(day.heart_rate([day.included])) if len(records) else None,
+        day_rate=charts.rate_by_hour(day.heart_rate(compared)) if len(records) else None,
         day_bars={
             title: charts.bars_by_hour(title, factor * day.per_second(*names), style)
             for title, (style, names, factor) in _BY_HOUR.items()
         },
         by=by,
-        comparison=by and _compare(records, statistics.find_groups(records[by]), values, day),
+        groups=groups,
+        comparison=by and _compare(records, groups, values),
     )
 
 
-def _compare(
-    records: pa.Table, groups: dict[str, Mask], values: dict[str, Any], day: Day
-) -> dict[str, Any]:
+def _compare(records: pa.Table, groups: dict[str, Mask], values: dict[str, Any]) -> dict[str, Any]:
     figures, findings = [], []
     for name, (title, _, decimals) in _FIGURES.items():
         samples = [values[name][members] for members in groups.values()]
@@ -116,5 +117,4 @@ def _compare(
         "sizes": {name: int(members.sum()) for name, members in groups.items()},
         "figures": figures,
         "findings": findings,
-        "day_rate": charts.rate_by_hour(day.heart_rate(list(groups.values()))) if groups else None,
     }

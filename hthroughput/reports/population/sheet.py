@@ -111,7 +111,8 @@ def _find_columns(rows: Rows) -> tuple[list[str], Rows]:
     used = Counter(n for row in rows.values() for n, cell in enumerate(row) if cell)
     common = sum(2 * count >= len(rows) for count in used.values())
     enough = min(common, max(2, 0.7 * common))
-    at = next((line for line, row in rows.items() if sum(map(bool, row)) >= enough), min(rows))
+    # R and pandas leave the first column without a name.
+    at = next((n for n, row in rows.items() if 1 + sum(map(bool, row[1:])) >= enough), min(rows))
     header = rows[at]
     body = {line: row for line, row in rows.items() if line > at and row != header}
     for line, row in body.items():

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from hthroughput.reports.flags import Flag
-from hthroughput.reports.population.metadata import to_number
+from hthroughput.reports.population.metadata import to_numbers
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -70,12 +70,11 @@ def find_groups(column: pa.ChunkedArray) -> dict[str, Mask]:
     """The records of each value. Many numbers are cut at their quartiles; rare texts are pooled."""
     cells = np.array(column.cast(pa.string()).to_pylist(), object)
     sizes = Counter(filter(None, cells))
-    values = {cell: to_number(cell) for cell in sizes}
-    numeric = None not in values.values()
-    if numeric and len(sizes) > MOST_GROUPS:
+    values = dict(zip(sizes, to_numbers(sizes) or (), strict=False))
+    if values and len(sizes) > MOST_GROUPS and any(values.values()):
         return _quartile_groups(np.array([values.get(cell) for cell in cells], float))
     named = [cell for cell, _ in sizes.most_common(MOST_GROUPS - (len(sizes) > MOST_GROUPS))]
-    named.sort(key=lambda cell: (values[cell] or 0) if numeric else cell.casefold())
+    named.sort(key=lambda cell: (values.get(cell) or 0, cell.casefold()))
     groups = {cell: cells == cell for cell in named}
     if others := len(sizes) - len(named):
         groups[f"{others} other values"] = cells.astype(bool) & ~np.any(list(groups.values()), 0)

@@ -1,6 +1,7 @@
 """One self-contained HTML report per record."""
 
 import hashlib
+import logging
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -9,7 +10,6 @@ from tqdm import tqdm
 from hthroughput.errors import HthroughputError, RecordError
 from hthroughput.reports.flags import raised
 from hthroughput.reports.pages import report_name
-from hthroughput.reports.record.page import render_report
 from hthroughput.reports.record.stored import StoredRecord
 from hthroughput.store.entry import Entry
 from hthroughput.store.files import Location
@@ -18,6 +18,8 @@ from hthroughput.version import __version__
 
 # A page gives its edition within this many bytes of its start.
 _HEAD_BYTES = 256
+
+_log = logging.getLogger(__name__)
 
 
 class Reports(NamedTuple):
@@ -54,10 +56,17 @@ def write_reports(
             reports.failed[record] = str(error)
         except OSError as error:
             reports.failed[record] = f"{opened.files.url(name)}: {error.strerror}"
+        except Exception as error:
+            # One odd record must not cost the others their reports.
+            _log.exception("%s: the report could not be drawn", record)
+            reports.failed[record] = f"the report could not be drawn: {error!r}"
     return reports
 
 
 def _render(store: Store, entry: Entry) -> bytes:
+    # The portraits bring in JAX, which a run that finds every report current does without.
+    from hthroughput.reports.record.page import render_report
+
     try:
         return render_report(StoredRecord(store, entry), _edition(entry))
     except RecordError:

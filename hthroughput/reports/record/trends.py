@@ -143,8 +143,10 @@ def method(record: StoredRecord, name: str) -> Chart | None:
     edges = _edges(record, 3 * np.median(np.diff(times)) if len(times) > 1 else 1)
     low, mean, high = _columns(values, np.searchsorted(times, edges))
     limits = measure.limits(record.settings).values()
-    ticks = round_ticks(0, max(np.nanmax(high), *(1.1 * limit for limit in limits)), 3)
-    chart = _chart(record, measure.label, 74, (0, ticks[-1]))
+    # The range may run off the top for a moment, so that one artefact does not flatten the rest.
+    top = max(np.nanpercentile(high, 98), np.nanmax(mean), *(1.05 * limit for limit in limits))
+    ticks = round_ticks(0, top, 5)
+    chart = _chart(record, measure.label, 88, (0, ticks[-1]))
     chart.y_axis(labelled(ticks))
     chart.band(_middles(edges), low, high, "range plain")
     for lead in reversed(record.shown_leads):

@@ -3,9 +3,9 @@ import pytest
 import wfdb
 from scipy.interpolate import CubicSpline
 
+from benchmarks.summaries import findings, summary_of
 from hthroughput.holter.summary.fields import Empty
 from hthroughput.holter.summary.hrv import Spline, measure_hrv, select_nn
-from tests.holter.summary.findings import findings, summary_of
 
 # Our name, NeuroKit2's, and the largest relative difference allowed.
 PEER = (

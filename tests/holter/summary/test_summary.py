@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.summaries import findings, summary_of
 from hthroughput.codes import Quality, Verdict
 from hthroughput.holter.summary.fields import FIELDS
-from tests.holter.summary.findings import findings, summary_of
 
 
 def test_rates_and_their_times():
