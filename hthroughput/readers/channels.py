@@ -29,12 +29,13 @@ _LEAD = re.compile(
 _FRANK = re.compile(r"(?:lead)?[ _-]*[xyz]")
 _GENERIC = re.compile(
     r"(?:(?:record .*, )?(?:ch|chan|channel|lead|sig|signal|col|column|value|values|voltage"
-    r"|amplitude|data|raw|adc|[mu]v))?[ _#.-]*\d*"
+    r"|amplitude|sample|data|raw|adc|[mu]v))?[ _#.-]*\d*"
 )
 # Numbers derived from the ECG, whose names often mention it.
 _DERIVED = re.compile(
     r"(?<![a-z])(?:hr|hrv|rr|rri|ibi|bpm|rate|st|edr|quality|status|marker|events?|annotations?"
-    r"|labels?|flags?|peaks?|id|time|timestamp|resp|respiration|imp|impedance)(?![a-z])"
+    r"|labels?|flags?|peaks?|id|time|timestamp|resp|respiration|imp|impedance"
+    r"|phase|onsets?|offsets?)(?![a-z])"
 )
 _OTHER = re.compile(
     r"eeg|eog|emg|ppg|pcg|scg|pleth|resp|sp[o0]2|sao2|co2|press|flow|temp|accel|gyro|magnet|snor"

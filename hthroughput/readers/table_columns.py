@@ -52,6 +52,9 @@ def find_columns(head: bytes, layout: Layout, heading: Heading, notes: Notes) ->
             "no column is titled as an ECG channel; if one is, title it 'ECG (mV)' or by its "
             "lead, or else leave the file out"
         )
+    if warnings and not any(stated):
+        # Words that name neither a lead nor a unit may be a note, with a name in it.
+        names = [""] * len(names)
     return Columns(
         tuple(others[n] for n in chosen),
         unique_names([names[n] for n in chosen]),

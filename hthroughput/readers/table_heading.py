@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time
 
 from hthroughput.readers.channels import millivolts_per, names_ecg
-from hthroughput.readers.table_layout import Heading, is_time_unit
+from hthroughput.readers.table_layout import HERTZ, Heading, is_time_unit
 
 _DECIMAL = r"(\d{1,9}(?:[.,]\d+)?)"
 _RATE_KEY = re.compile(r"sampl\w*[ _-]*(?:rate|freq)|(?<![a-z])(?:fs|s?rate)(?![a-z])|abtast")
@@ -56,7 +56,7 @@ def _rate(line: str) -> tuple[bool, float] | None:
     if _NOT_THE_RATE.search(line[: key.start()] if key else line):
         return None
     rest = line[key.end() :] if key else line
-    match = re.search(rf"{_DECIMAL}\s*(k?)(?:hz|hertz)", rest)
+    match = re.search(rf"{_DECIMAL}\s*(k?)(?:{HERTZ})", rest)
     if key and not match:
         match = re.match(rf"\D{{0,24}}{_DECIMAL}()", rest)
     if not match:

@@ -30,6 +30,7 @@ MISSING = (
     "NULL",
     "None",
 )
+HERTZ = "hz|hertz|hercios|ヘルツ|赫兹|赫茲"
 CLOCK = r"(?P<first>\d{1,5}):(?P<second>\d\d)(?::(?P<third>\d\d))?(?P<fraction>[.,]\d+)?"
 
 _NUMBER = re.compile(r"[-+\u2212]?(?:\d[\d.,\xa0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?")
@@ -257,7 +258,7 @@ def _is_note(line: str, kinds: tuple[str, ...]) -> bool:
     key, *values = [cell.strip("\"' ") for cell in re.split("[,;\t:=]", line)]
     values = [value for value in values if value]
     if not values:
-        return bool(re.search(r"\d ?(?:hz|hertz)", key.lower()))
+        return bool(re.search(rf"\d ?(?:{HERTZ})", key.lower()))
     if len(kinds) - kinds.count("empty") == 1 and not names_ecg(key):
         return len(kinds) == 1 or key.lower() == "lead" or not any(map(names_ecg, values))
     is_title = names_ecg(values[-1]) and not millivolts_per(values[-1])

@@ -188,6 +188,11 @@ def test_the_rate_is_never_guessed(read, text, leads):
     assert PATIENT.encode() not in pickle.dumps(recording)
 
 
+def test_a_note_above_untitled_columns_names_no_lead(read):
+    recording = read(table(f"Unit,mV\nSubject,{PATIENT}", "{a},{b}"), FS)
+    assert [lead.name for lead in recording.leads] == ["ECG1", "ECG2"]
+
+
 def test_the_rate_in_the_file_wins(read):
     for text, fs in ((PLAIN, FS), (table(APPLE, "{ua}"), 513.625)):
         recording = read(text, 250)
