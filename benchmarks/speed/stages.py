@@ -24,7 +24,7 @@ _READ, _STORE = "Read the samples", "Store the samples"
 _STAGES: dict[str, list[tuple[Any, str]]] = {
     "Scale, find gaps and filter": [(pipeline, "_load"), (filters.FilterBank, "band")],
     "CPSD": [(cpsd, "find_reference"), (cpsd, "measure"), (cpsd, "conclude")],
-    "der-euc": [(der_euc, "measure"), (der_euc, "all_peaks"), (der_euc, "detect")],
+    "der-euc": [(der_euc, "measure"), (der_euc, "exact_peaks"), (der_euc, "detect")],
     "CM-SHT": [(cm_sht, "measure"), (cm_sht, "conclude")],
     "Index J": [(index_j, "measure"), (index_j, "conclude")],
     "Three boxes": [(three_boxes, "measure"), (three_boxes, "conclude")],

@@ -14,7 +14,6 @@ from jaxtyping import Array, Bool, Float, Int, Int16
 from hthroughput.kernels.windows import map_windows, tally
 
 _BINARISE_TILE = 16
-STRINGS_PER_TILE = 64
 
 
 def binarise(window: Float[Array, " n"], levels: Float[Array, "3"]) -> Bool[Array, " n"]:

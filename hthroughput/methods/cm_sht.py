@@ -13,15 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.codes import Verdict
-from hthroughput.kernels.complexity import STRINGS_PER_TILE, phrase_counts, sliding_strings
+from hthroughput.kernels.complexity import phrase_counts, sliding_strings
 from hthroughput.methods.block import Block, Trace
 from hthroughput.methods.filters import Band
 from hthroughput.methods.windows import Arrays, Windows, points, ratio, start_times
 from hthroughput.settings import FS, CmShtSettings
 
-# The parse costs in proportion to its capacity in runs. Even pure noise stays below this after
-# the paper's filter; strings with more runs go to a second, slower compilation.
-_USUAL_RUNS = 256
+# The parse costs in proportion to its capacity in runs, and each capacity is compiled when first
+# needed. After the paper's filter, an ECG fits the first and pure noise the second.
+_RUN_CAPACITIES = (64, 256)
+_RUNS_PER_TILE = 16_384
 
 
 def band(settings: CmShtSettings) -> Band:
@@ -55,20 +56,20 @@ def count_phrases(strings: NDArray[np.bool_]) -> NDArray[np.int32]:
     lengths = np.append(np.diff(ends, prepend=-1), 0).astype(np.int16)
     runs = np.diff(firsts)
     # A tile takes as many steps as its longest string, so like goes with like.
-    order = np.argsort(runs)
+    waiting = np.argsort(runs)
     counts = np.empty(count, np.int32)
-    for first in range(0, count, STRINGS_PER_TILE):
-        chosen = order[first : first + STRINGS_PER_TILE]
-        steps = np.arange(runs[chosen[-1]])
-        tile = np.zeros(
-            (STRINGS_PER_TILE, _USUAL_RUNS if len(steps) <= _USUAL_RUNS else n + 2), np.int16
-        )
-        tile[: len(chosen), : len(steps)] = lengths[
-            np.where(steps < runs[chosen, None], firsts[chosen, None] + steps, -1)
-        ]
-        counts[chosen] = np.asarray(phrase_counts(tile, np.array(len(steps), np.int32)))[
-            : len(chosen)
-        ]
+    for capacity in (*_RUN_CAPACITIES, n + 2):
+        fitting, waiting = np.split(waiting, [np.count_nonzero(runs[waiting] <= capacity)])
+        rows = max(_RUNS_PER_TILE // capacity, 1)
+        for first in range(0, len(fitting), rows):
+            chosen = fitting[first : first + rows]
+            steps = np.arange(runs[chosen[-1]])
+            tile = np.zeros((rows, capacity), np.int16)
+            tile[: len(chosen), : len(steps)] = lengths[
+                np.where(steps < runs[chosen, None], firsts[chosen, None] + steps, -1)
+            ]
+            found = phrase_counts(tile, np.array(len(steps), np.int32))
+            counts[chosen] = np.asarray(found)[: len(chosen)]
     return counts
 
 

@@ -9,9 +9,10 @@ artefact. All three are kept. Departures from the paper, and choices where it is
 - The first R has no interval before it, so no Q or S. No point lies in a gap, and the threshold is
   learnt from the first seconds that are not one.
 
-The threshold carries over the whole record, but blocks are analysed side by side. So a block hands
-on the peaks that are likely to matter, with their Q and S for any interval, and each second's
-tallest peak among the rest. If the threshold ever falls below that one, the block is read again.
+The threshold carries over the whole record, but blocks are analysed side by side. So a block
+follows a threshold that starts from zero, which the true one soon joins or stays above. It hands on
+the peaks near or over that guess, with their Q and S for any interval, and a bound on the rest. If
+the true threshold ever falls below the bound, the block is read again.
 """
 
 import math
@@ -20,7 +21,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hthroughput.kernels.tiles import pad_to
@@ -31,10 +31,10 @@ from hthroughput.methods.windows import CAPACITY, points
 from hthroughput.settings import FS, DerEucSettings
 
 _PEAKS_PER_CALL = 4096
-# These three trade memory against second readings; they cannot change a result.
-_LIKELY_SHARE = 0.75
-_LIKELY_SECONDS = 10
-_LIKELY_PER_SECOND = 6
+# These shape the guess. They trade memory against second readings, and cannot change a result.
+_FOLLOWED_SHARE = 0.3
+_KEPT_SHARE = 0.88
+_KEPT_PER_SECOND = 6
 
 
 @dataclass(frozen=True)
@@ -63,16 +63,16 @@ def measure(
     edges = np.rint(beats).astype(np.int64)
     owned = block.owns(beats)
     marks = signal.marks(edges[owned] - block.core.start * FS)
-    return signal.peaks(likely=True), trough_distances(marks, _intervals(edges)[owned], settings)
+    return signal.peaks(None), trough_distances(marks, _intervals(edges)[owned], settings)
 
 
-def all_peaks(block: Block, trace: Trace, settings: DerEucSettings) -> Peaks:
-    """Every peak of the block's core."""
-    return _Portrait(block, trace, settings).peaks(likely=False)
+def exact_peaks(block: Block, trace: Trace, buffer: list[float], settings: DerEucSettings) -> Peaks:
+    """Peaks of the block's core that include every R point, given the threshold's buffer."""
+    return _Portrait(block, trace, settings).peaks(buffer)
 
 
 def detect(
-    blocks: list[Peaks], read_again: Callable[[int], Peaks], settings: DerEucSettings
+    blocks: list[Peaks], read_again: Callable[[int, list[float]], Peaks], settings: DerEucSettings
 ) -> NDArray[np.int64]:
     """One lead's R, Q and S over the whole record, as (peaks, 3) points at 250 Hz."""
     found = [np.empty((0, 3), np.int64)]
@@ -83,8 +83,9 @@ def detect(
             continue
         buffer = buffer or [settings.threshold_share * peaks.learnt] * settings.threshold_peaks
         taken, thresholds, after = _apply_threshold(peaks.height, buffer, settings)
-        if _may_miss(peaks, taken, thresholds):
-            peaks = read_again(number)
+        left_out = peaks.tallest_left_out
+        if (_lowest(thresholds, peaks.position[taken], len(left_out)) < left_out).any():
+            peaks = read_again(number, buffer)
             taken, _, after = _apply_threshold(peaks.height, buffer, settings)
         buffer = after
         if len(taken):
@@ -135,12 +136,13 @@ def _apply_threshold(
     return np.array(taken, np.intp), np.array(thresholds), list(recent)
 
 
-def _may_miss(peaks: Peaks, taken: NDArray[np.intp], thresholds: NDArray[np.float64]) -> bool:
-    """Whether in any second the threshold was below a peak that had been left out."""
-    second = peaks.position[taken] // FS
-    left_out = peaks.tallest_left_out
-    at_start = thresholds[np.searchsorted(second, np.arange(len(left_out)))]
-    return bool((at_start < left_out).any() or (thresholds[1:] < left_out[second]).any())
+def _lowest(
+    thresholds: NDArray[np.float64], taken: NDArray[np.integer], seconds: int
+) -> NDArray[np.float64]:
+    """The lowest threshold in each second, given the positions of the peaks that changed it."""
+    lowest = thresholds[np.searchsorted(taken, np.arange(seconds) * FS)]
+    np.minimum.at(lowest, taken // FS, thresholds[1:])
+    return lowest
 
 
 class _Portrait:
@@ -166,35 +168,37 @@ class _Portrait:
             marks[first : first + len(batch)] = np.asarray(found)[: len(batch)]
         return marks
 
-    def peaks(self, likely: bool) -> Peaks:
-        """The core's peaks: all, or only those near the height of the recent tallest."""
+    def peaks(self, buffer: list[float] | None) -> Peaks:
+        """The core's peaks that may pass a threshold that starts from `buffer`, or from a guess."""
         core = self._block.core
         seconds = core.stop - core.start
         signal = pad_to(self._signal[self._core - 1 :], CAPACITY)
         rows = sliding_peak_heights(signal, np.array(seconds, np.int32), FS)
         heights, tallest = (np.asarray(row)[:seconds] for row in rows)
-        floor = self._floor(heights, tallest) if likely else np.full(seconds, -np.inf, np.float32)
-        position = np.flatnonzero(heights > floor[:, None])
-        start = (self._block.start + core.start) * FS
+        if buffer is None:
+            followed = np.flatnonzero(heights > _FOLLOWED_SHARE * np.abs(tallest[:, None]))
+        else:
+            followed = np.flatnonzero(heights > -np.inf)
+        taken, thresholds, _ = _apply_threshold(
+            heights.ravel()[followed],
+            buffer or [0.0] * self._settings.threshold_peaks,
+            self._settings,
+        )
+        position = followed[taken]
+        floor = (_KEPT_SHARE * _lowest(thresholds, position, seconds)).astype(np.float32)
+        if buffer is None:
+            position = np.flatnonzero(heights > floor[:, None])
+            if len(position) > _KEPT_PER_SECOND * seconds + _PEAKS_PER_CALL:
+                # Hum or noise: too many to hold for a month, so rely on the second reading.
+                position, floor = position[:0], tallest
         return Peaks(
-            start,
+            (self._block.start + core.start) * FS,
             position.astype(np.int32),
             heights.ravel()[position],
             self.marks(position),
             np.minimum(floor, tallest),
             self._learn(seconds),
         )
-
-    def _floor(self, heights: Signal, tallest: Signal) -> Signal:
-        padded = np.pad(tallest, (_LIKELY_SECONDS, 1), "reflect")
-        beat = np.maximum(padded[:-1], padded[1:])
-        recent = sliding_window_view(beat, _LIKELY_SECONDS + 1).min(axis=1)
-        floor = np.maximum(recent * (_LIKELY_SHARE * self._settings.threshold_share), 0)
-        above = heights > floor[:, None]
-        most = _LIKELY_PER_SECOND * len(floor) + _PEAKS_PER_CALL
-        if np.count_nonzero(above) > most:
-            floor = np.maximum(floor, np.partition(heights[above], -most)[-most])
-        return floor
 
     def _learn(self, seconds: int) -> float | None:
         signal = self._signal[self._core :]

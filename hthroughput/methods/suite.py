@@ -116,9 +116,9 @@ def conclude(
 def _der_euc_peaks(
     parts: list[Part], recording: Recording, load: Callable[[int], Block], settings: Settings
 ) -> Arrays:
-    def read_again(lead: int, number: int) -> der_euc.Peaks:
+    def read_again(lead: int, number: int, buffer: list[float]) -> der_euc.Peaks:
         block = load(number)
-        return der_euc.all_peaks(block, block.traces[lead], settings.der_euc)
+        return der_euc.exact_peaks(block, block.traces[lead], buffer, settings.der_euc)
 
     leads = [
         to_samples(

@@ -1,5 +1,6 @@
 import numpy as np
 
+from hthroughput.methods import der_euc
 from tests import plain
 from tests.methods.running import only, pulses, run_methods
 
@@ -19,13 +20,27 @@ def test_a_tall_artefact_blinds_it_in_later_blocks_too():
     assert not read_again
 
 
-def test_a_block_is_read_again_when_the_threshold_falls_below_what_it_kept():
-    lead, beats = pulses(2100)
-    # A staircase of peaks walks the threshold down, under peaks that look too small to matter.
-    for step in range(30):
-        lead[beats[2400] + 22 + 5 * step :][:3] = np.array([0.5, 1, 0.5]) * 0.96**step
+def test_a_block_of_hum_is_read_again_and_every_crest_is_an_r_point():
+    lead, _ = pulses(2100)
+    lead[1790 * 250 :] = 2 * np.sin(2 * np.pi * np.arange(310 * 250) / 10 + 0.1)
     arrays, read_again = run_methods(lead, tables=only("der_euc"))
     assert read_again == [1]
+    assert arrays["der_euc_r"].tolist() == printed_peaks(lead)
+
+
+def test_a_guess_that_leaves_out_r_points_cannot_change_them(monkeypatch):
+    monkeypatch.setattr(der_euc, "_KEPT_SHARE", 1.3)
+    lead, _ = pulses(2100)
+    arrays, read_again = run_methods(lead, tables=only("der_euc"))
+    assert read_again == [0, 1]
+    assert arrays["der_euc_r"].tolist() == printed_peaks(lead)
+
+
+def test_a_staircase_of_peaks_walks_the_threshold_down():
+    lead, beats = pulses(2100)
+    for step in range(30):
+        lead[beats[2400] + 22 + 5 * step :][:3] = np.array([0.5, 1, 0.5]) * 0.96**step
+    arrays, _ = run_methods(lead, tables=only("der_euc"))
     assert len(arrays["der_euc_r"]) > len(beats) + 10
     assert arrays["der_euc_r"].tolist() == printed_peaks(lead)
 
