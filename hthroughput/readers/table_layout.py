@@ -14,22 +14,7 @@ from hthroughput.readers.text import find_encoding
 
 # Stands for the separator of a table with one column.
 NO_SEPARATOR = "\x1f"
-MISSING = (
-    "",
-    "-",
-    "--",
-    "?",
-    "nan",
-    "NaN",
-    "NAN",
-    "NA",
-    "N/A",
-    "n/a",
-    "#N/A",
-    "null",
-    "NULL",
-    "None",
-)
+MISSING = ("", "-", "--", "?", "nan", "NaN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
 HERTZ = "hz|hertz|hercios|ヘルツ|赫兹|赫茲"
 CLOCK = r"(?P<first>\d{1,5}):(?P<second>\d\d)(?::(?P<third>\d\d))?(?P<fraction>[.,]\d+)?"
 
@@ -43,6 +28,7 @@ _NOTE_KEY = re.compile(
 )
 _HEAD_BYTES = (1 << 16, 1 << 20, 1 << 23)
 _BODY_LINES = 300
+_MOST_SPACING = 4
 
 
 @dataclass(frozen=True)
@@ -224,13 +210,16 @@ def _heading(
     last_number = max(n for n, kind in enumerate(kinds) if kind == "number")
     titles = rows.pop() if rows and len(rows[-1]) > last_number else []
     notes = [lines[n] for n in above[: len(above) - bool(units) - bool(titles)]]
-    if titles or units or not notes:
-        # Rows of empty cells under the titles are missing samples.
-        first = next(n for n in range(end, first + 1) if lines[n].strip(" "))
-    else:
-        first = next(n for n in range(end, first + 1) if re.search(r"\w", lines[n]))
+    first = end + _spacing(lines[end : first + 1], bool(titles or units or not notes))
     titles, units = ((cells + [""] * len(kinds))[: len(kinds)] for cells in (titles, units))
     return Heading(notes, titles, units), first
+
+
+def _spacing(lines: list[str], titled: bool) -> int:
+    """How many of the lines down to the first number are only spacing, not missing samples."""
+    # Under titles, a row of empty cells is a sample, and so is each of many empty lines.
+    count = next(n for n, line in enumerate(lines) if re.search(r"[^ ]" if titled else r"\w", line))
+    return 0 if count > _MOST_SPACING else count
 
 
 def is_time_unit(text: str) -> bool:

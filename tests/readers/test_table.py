@@ -152,7 +152,7 @@ def test_an_empty_line_of_a_single_column_is_a_missing_sample(read):
     assert_holds(read("\n".join(lines) + "\n\n\n", FS), expected)
 
 
-@pytest.mark.parametrize("idle", ["NaN", '""', "0"])
+@pytest.mark.parametrize("idle", ["NaN", '""', "", "0"])
 def test_minutes_without_signal_before_decimal_commas(read, idle):
     text = "ECG (mV)\n" + f"{idle}\n" * 40_000 + table("", "{a:.3f}").replace(".", ",")
     before = np.full((40_000, 1), 0 if idle == "0" else np.nan)
