@@ -76,10 +76,11 @@ def _disturb(
             swing = waves.fibrillation(length, fs, 5.0, rng) * _fade(length, fs)
             part += np.outer(views @ vector, swing)
     elif kind in ("noisy", "unreadable"):
+        fade = _fade(length, fs)
+        if kind == "unreadable":
+            part *= 1 - fade  # An electrode has lost contact with the skin.
         for lead in part:
-            lead += (
-                (0.2 if kind == "noisy" else 4) * waves.motion(length, fs, rng) * _fade(length, fs)
-            )
+            lead += (0.2 if kind == "noisy" else 4) * fade * waves.motion(length, fs, rng)
         np.clip(part, -5, 5, out=part)
 
 
