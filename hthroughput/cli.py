@@ -204,7 +204,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command(_report, "write one HTML report per record into STORE/reports")
     add("records", metavar="RECORD", nargs="*", default=(), help="default: all not up to date")
-    add("--flagged", action="store_true", help="only the records that need a look")
+    add("--flagged", action="store_true", help="only those that need a look or are out of date")
 
     add = command(_population, "write the tables and the page of all records into STORE/population")
     add("--metadata", metavar="FILE", help="your own table, with one row per record")

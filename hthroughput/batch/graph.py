@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import CancelledError
-from contextlib import asynccontextmanager, suppress
+from contextlib import ExitStack, asynccontextmanager, suppress
 from itertools import count
 from typing import Any
 
@@ -42,6 +42,26 @@ class _Window:
     def give_back(self, _: object) -> None:
         self._taken -= 1
         self._changed.set()
+
+
+class _Submitter(ExitStack):
+    """Submits tasks, and releases them at the end: a raised error would keep them alive."""
+
+    def __init__(self, client: Client, generation: str) -> None:
+        super().__init__()
+        self._client, self._generation, self._numbers = client, generation, count()
+
+    def submit(self, task: Callable[..., Any], *arguments: Any) -> Future:
+        future = self._client.submit(
+            task,
+            *arguments,
+            key=(f"hthroughput-{task.__name__}", self._generation, next(self._numbers)),
+            # Finishing frees memory and makes work permanent.
+            priority=int(task is tasks.finish),
+            fifo_timeout=0,
+        )
+        self.callback(future.release)
+        return future
 
 
 class Feeder:
@@ -84,9 +104,11 @@ class Feeder:
     async def _attempt(self, todo: Todo, *, alone: bool) -> None:
         source, generation = todo.source, f"{self._run}-{next(self._attempts)}"
         try:
-            outcome = await self._submit(tasks.begin, generation, 0, self._job, todo, generation)
+            with _Submitter(self._client, generation) as submitter:
+                outcome = await submitter.submit(tasks.begin, self._job, todo, generation)
             if isinstance(outcome, tasks.Begun):
-                outcome = await self._spread(source.id, generation, outcome)
+                with _Submitter(self._client, generation) as submitter:
+                    outcome = await self._spread(source.id, outcome, submitter)
         except KilledWorker:
             reason = (
                 f"{source.path}: the worker died each time it took this record, also with nothing "
@@ -114,7 +136,7 @@ class Feeder:
         await asyncio.to_thread(self._give_up, failure, generation)
         self._progress.failed(source.id, reason)
 
-    async def _spread(self, record: str, generation: str, begun: tasks.Begun) -> tasks.Done:
+    async def _spread(self, record: str, begun: tasks.Begun, submitter: _Submitter) -> tasks.Done:
         """Analyse a long record's chunks on all workers; their parts stay there until joined."""
         errors: list[BaseException] = []
 
@@ -130,24 +152,12 @@ class Feeder:
                 if errors:
                     break
                 await self._chunks.take()
-                chunks.append(self._submit(tasks.analyse, generation, number, begun.work, number))
+                chunks.append(submitter.submit(tasks.analyse, begun.work, number))
                 follower = followers.create_task(follow(chunks[-1]))
                 follower.add_done_callback(self._chunks.give_back)
         if errors:
             raise errors[0]
-        return await self._submit(tasks.finish, generation, 0, begun.work, *chunks)
-
-    def _submit(
-        self, task: Callable[..., Any], generation: str, number: int, *arguments: Any
-    ) -> Future:
-        return self._client.submit(
-            task,
-            *arguments,
-            key=(f"hthroughput-{task.__name__}", generation, number),
-            # Finishing frees memory and makes work permanent.
-            priority=int(task is tasks.finish),
-            fifo_timeout=0,
-        )
+        return await submitter.submit(tasks.finish, begun.work, *chunks)
 
     def _give_up(self, failure: Failure, generation: str) -> None:
         discard(self._job.store, failure.record, generation)

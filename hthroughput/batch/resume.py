@@ -18,7 +18,7 @@ from hthroughput.store.store import Store
 
 
 def find_work(job: Job, sources: Sequence[Source]) -> list[Todo]:
-    """The sources that need analysing. Raises UsageError if one would overwrite another's result."""
+    """The sources to analyse. Raises UsageError if one would overwrite another's result."""
     keys, folders = job.store.keys(ENTRIES), job.store.data_folders()
     settings = _shaping(job.settings.to_dict())
 

@@ -170,7 +170,7 @@ def _check_worker(revision: int, models: str, folder: str, store: Store) -> None
 
 @contextmanager
 def _failing(source: Source) -> Iterator[None]:
-    """Turn whatever goes wrong into a RecordError, which the client can read without our imports."""
+    """Turn whatever goes wrong into a RecordError, which the client can read without JAX."""
     try:
         yield
     except HthroughputError as error:

@@ -70,7 +70,7 @@ def _hold_to_core() -> None:
 
 
 def _claim(name: str) -> bool:
-    """Take a name in Linux's abstract socket space, which ends with the process. Nothing listens."""
+    """Hold a name in Linux's abstract socket space until this process ends. Nothing listens."""
     claim = socket.socket(socket.AF_UNIX)
     try:
         claim.bind(f"\0hthroughput-core-{name}")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from hthroughput.readers.recording import Lead, Recording, Samples, to_millivolts
@@ -34,8 +34,16 @@ def stored_dataset(store: Store, entry: Entry) -> xr.Dataset:
         for name, grid in reader.result_grids.items()
     }
     lazy = _assemble(entry, results, reader.signal_grid, reader.read_signal)
-    chunked = xr.open_dataset(reader.files.url(reader.folder), engine=_Given, chunks={}, given=lazy)
-    return _with_time(chunked, entry)
+    grids, url = (
+        reader.result_grids | {"signal": reader.signal_grid},
+        store.files.url(reader.folder),
+    )
+    # Given no name, dask would read all the values to make one up.
+    chunked = {
+        name: array.variable.chunk({array.dims[-1]: grids[str(name)].step}, name=f"{url}/{name}")
+        for name, array in lazy.data_vars.items()
+    }
+    return _with_time(lazy.assign(chunked), entry)
 
 
 def fresh_dataset(
@@ -116,16 +124,9 @@ class _Ranged(BackendArray):
         return self.read(start, stop)[*key[:-1], :: items.step]
 
 
-class _Given(BackendEntrypoint):
-    """Passes a lazy Dataset through `open_dataset`, which chunks it as it is stored."""
-
-    def open_dataset(self, _: Any, *, given: xr.Dataset, drop_variables: Any = None) -> xr.Dataset:  # type: ignore[override]
-        return given
-
-
 def _lazy(dims: tuple[str, ...], grid: Grid, read: _Read) -> xr.Variable:
     array = indexing.LazilyIndexedArray(_Ranged(grid.shape, np.dtype(grid.dtype), read))
-    return xr.Variable(dims, array, encoding={"preferred_chunks": {dims[-1]: grid.step}})
+    return xr.Variable(dims, array)
 
 
 def _read_result(reader: DataReader, name: str, start: int, stop: int) -> NDArray[Any]:

@@ -40,8 +40,8 @@ class Files(Protocol):
     def open(self, name: str) -> IO[bytes]:
         """A seekable file for reading."""
 
-    def read(self, name: str) -> bytes:
-        """The whole of a file."""
+    def read(self, name: str, size: int | None = None) -> bytes:
+        """The whole of a file, or its first `size` bytes."""
 
     def writing(self, name: str) -> AbstractContextManager[IO[bytes]]:
         """A file that takes the name, whole, when the block ends without an error."""
@@ -109,8 +109,9 @@ class LocalFiles:
     def open(self, name: str) -> IO[bytes]:
         return Path(self.root, name).open("rb")
 
-    def read(self, name: str) -> bytes:
-        return Path(self.root, name).read_bytes()
+    def read(self, name: str, size: int | None = None) -> bytes:
+        with self.open(name) as file:
+            return file.read(-1 if size is None else size)
 
     @contextmanager
     def writing(self, name: str, *, sync: bool = True) -> Iterator[IO[bytes]]:

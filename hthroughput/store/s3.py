@@ -44,9 +44,9 @@ class S3Files:
     def open(self, name: str) -> IO[bytes]:
         return io.BytesIO(self.read(name))
 
-    def read(self, name: str) -> bytes:
+    def read(self, name: str, size: int | None = None) -> bytes:
         with self._request(name) as s3:
-            return s3.cat_file(self.url(name))
+            return s3.cat_file(self.url(name), end=size)
 
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:

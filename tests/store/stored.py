@@ -2,12 +2,16 @@
 
 import os
 
-from hthroughput.holter.pipeline import analyse_recording
+import numpy as np
+
+from hthroughput.holter.pipeline import Result, analyse_recording
 from hthroughput.readers.leads import choose_leads
+from hthroughput.readers.recording import Lead, Recording
 from hthroughput.settings import Settings
 from hthroughput.store.commit import commit, describe
 from hthroughput.store.layout import data_folder
 from hthroughput.store.signal import SignalWriter, signal_grid
+from hthroughput.store.variables import VARIABLES
 
 
 def store_recording(store, record, recording, result=None, settings=None, **fields):
@@ -31,3 +35,25 @@ def store_recording(store, record, recording, result=None, settings=None, **fiel
         writer.write_chunk(number, recording.read(0, 0), 0)
     commit(store, entry, result.arrays)
     return entry
+
+
+def made_up_recording(seconds=10, fs=100, dtype="int16", seed=0):
+    """Two leads of random numbers."""
+    shape = (2, round(seconds * fs))
+    samples = np.random.default_rng(seed).integers(-2000, 2000, shape, np.int16).astype(dtype)
+    leads = (Lead("I", 100), Lead("II", 200, 10))
+    return Recording(fs, shape[1], leads, dtype, lambda a, b: samples[:, a:b], "array")
+
+
+def made_up_result(items=10, names=None, seed=0):
+    """Random numbers in the shapes and types of the registry; `beats` tells the seed."""
+    random, arrays = np.random.default_rng(seed), {}
+    for name in names or VARIABLES:
+        shape = [2 if dim == "lead" else items for dim in VARIABLES[name].dims]
+        arrays[name] = random.uniform(0, 200, shape).astype(VARIABLES[name].dtype)
+    return Result(arrays, {"beats": seed}, ())
+
+
+def store_made_up(store, record, seed=0, **fields):
+    recording, result = made_up_recording(seed=seed), made_up_result(seed=seed)
+    return store_recording(store, record, recording, result, **fields)

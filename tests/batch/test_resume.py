@@ -1,0 +1,115 @@
+import os
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from hthroughput.batch import tasks
+from hthroughput.batch.archive import analyze_archive
+from hthroughput.batch.job import Job, Todo, in_shard
+from hthroughput.batch.resume import find_work
+from hthroughput.errors import RecordError, UsageError
+from hthroughput.holter.weights import models_digest
+from hthroughput.readers.sources import find_sources, fingerprint
+from hthroughput.settings import Settings
+from hthroughput.store.store import Store
+from hthroughput.synthetic import generate, write_record
+from tests.store.stored import store_made_up
+
+
+@pytest.fixture
+def job(tmp_path):
+    """A store that is up to date with the WFDB record `a` and the table `b` in the folder `in`."""
+    write_record(tmp_path / "in/a", generate([("sinus", 10)]))
+    (tmp_path / "in/b.csv").write_text("ecg\n1\n2\n")
+    job = Job(Store.create(tmp_path / "store"), Settings(), None, None, 1800, models_digest())
+    for source in find_sources([tmp_path / "in"]):
+        origin = {"source": str(source.path), "fingerprint": fingerprint(source)}
+        store_made_up(job.store, source.id, models=job.models, **origin)
+    return job
+
+
+def to_do(job, folder="in"):
+    return "".join(
+        t.source.id for t in find_work(job, find_sources([job.store.files.root.parent / folder]))
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({}, ""),
+        ({"chunk_seconds": 7200}, ""),
+        ({"leads": ["I", "1"]}, ""),
+        ({"leads": ["II"]}, "ab"),
+        ({"leads": ["V9"]}, "ab"),
+        ({"fs": 100}, ""),
+        ({"fs": 130}, "b"),
+        ({"settings": Settings.from_dict({"cpsd": {"bins": 20}})}, "ab"),
+        ({"settings": Settings.from_dict({"findings": {"models": "the/same/elsewhere"}})}, ""),
+        ({"models": "other"}, "ab"),
+        ({"revision": 999}, "ab"),
+    ],
+)
+def test_only_what_shapes_a_result_makes_it_outdated(job, change, expected):
+    assert to_do(replace(job, **change)) == expected
+
+
+def test_a_new_release_with_the_same_results_redoes_nothing(job):
+    job.store.write_entry(replace(job.store.entry("a"), version="0.0.1"))
+    assert to_do(job) == ""
+
+
+def test_changed_new_and_damaged_records_are_done(job, tmp_path):
+    os.utime(tmp_path / "in/a.dat", (0, 0))
+    (tmp_path / "in/c.csv").write_text("ecg\n1\n")
+    assert to_do(job) == "ac"
+    shutil.rmtree(next(tmp_path.glob("store/data/b@*")))
+    assert to_do(job) == "abc"
+    job.store.files.write("records/b.json", b"")
+    assert to_do(job) == "abc"
+
+
+def test_a_moved_or_copied_archive_is_the_same_archive(job, tmp_path):
+    shutil.copytree(tmp_path / "in", tmp_path / "copy", copy_function=shutil.copyfile)
+    assert to_do(job, "copy") == "ab"
+    (tmp_path / "in").rename(tmp_path / "moved")
+    assert to_do(job, "moved") == ""
+
+
+def test_another_recording_never_overwrites_a_result(job, tmp_path):
+    write_record(tmp_path / "other/a", generate([("sinus", 10)], seed=1))
+    before = job.store.stamps()
+    with pytest.raises(UsageError, match=r"other/a.hea would replace .* stored from .*in/a.hea"):
+        analyze_archive(tmp_path / "other", tmp_path / "store")
+    # Nor when a second job stores it after this one has made its list.
+    (source,) = find_sources([tmp_path / "other"])
+    with pytest.raises(RecordError, match="would replace"):
+        tasks.begin(job, Todo(source), "ab-0")
+    assert job.store.stamps() == before
+
+
+def test_nothing_starts_and_nothing_is_written_when_all_is_done(job, tmp_path, monkeypatch):
+    monkeypatch.delattr("hthroughput.batch.archive.Pool")
+    monkeypatch.delattr("hthroughput.store.files.LocalFiles.writing")
+    run = analyze_archive(tmp_path / "in", tmp_path / "store")
+    assert (run.analysed, run.unchanged, run.failed) == ((), ("a", "b"), {})
+
+
+def test_a_worker_with_other_code_or_without_the_store_refuses(job, tmp_path):
+    todo = Todo(find_sources([tmp_path / "in"])[0])
+    with pytest.raises(RecordError, match="install one release everywhere"):
+        tasks.begin(replace(job, revision=999), todo, "ab-0")
+    shutil.rmtree(tmp_path / "store")
+    with pytest.raises(RecordError, match="does not see the client's store"):
+        tasks.begin(job, todo, "ab-0")
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_shards_split_an_archive_evenly_and_once(first):
+    shards = [
+        [n for n in range(3000) if in_shard(f"ward/{n}", (index, 3))]
+        for index in range(first, first + 3)
+    ]
+    assert sorted(n for shard in shards for n in shard) == list(range(3000))
+    assert all(900 < len(shard) < 1100 for shard in shards)
