@@ -9,7 +9,7 @@ from hthroughput.kernels.rhythm import LAYERS, rate_seconds
 from training.fitting import Model, initial_weights, minimise, run_script
 from training.rhythm_examples import OTHER, VT, Examples
 
-_STEPS = 4000
+_STEPS = 8000
 _BATCH = 32
 # The references often call VT what looks like VF, so telling them apart counts for less.
 _KIND_WEIGHT = 0.3

@@ -6,13 +6,20 @@ from functools import cache
 import numpy as np
 import wfdb
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from hthroughput.holter.ratings import BAND
 from hthroughput.kernels.rhythm import RATE
 from hthroughput.methods.filters import Signal
 from training import corpus
-from training.rhythm_signals import Noises, stretch, synthetic_vf
+from training.rhythm_signals import (
+    Noises,
+    clip_at_random,
+    repeat_beat,
+    stretch,
+    synthetic_standstill,
+    synthetic_waves,
+)
 
 SECONDS = 14
 POINTS = SECONDS * RATE
@@ -20,37 +27,41 @@ POINTS = SECONDS * RATE
 CLEAN, DROWNED = -5.0, 0.5
 
 OTHER, VT, VF, UNKNOWN, NOISY = range(5)
-# Asystole is left out because its notes also cover fine VF and chest compressions.
-_NOTES = {"(VT": VT, "(VF": VF, "(VFIB": VF, "(VFL": VF, "(HGEA": UNKNOWN, "(ASYS": UNKNOWN}
+# NOISY is no VT or VF, with an unknown level of noise.
+_NOTES = {"(VT": VT, "(VF": VF, "(VFIB": VF, "(VFL": VF, "(HGEA": UNKNOWN, "(ASYS": NOISY}
 # How often an example comes from each database, and around which label.
 _SHARES = {
-    ("cudb", VF): 0.17,
-    ("vfdb", VF): 0.08,
-    ("vfdb", VT): 0.07,
+    ("cudb", VF): 0.16,
+    ("vfdb", VF): 0.06,
+    ("vfdb", VT): 0.06,
     ("mitdb", VT): 0.015,
     ("mitdb", VF): 0.005,
-    ("cudb", OTHER): 0.16,
+    ("cudb", OTHER): 0.17,
     ("vfdb", OTHER): 0.11,
-    ("vfdb", NOISY): 0.03,
-    ("mitdb", OTHER): 0.12,
-    ("svdb", OTHER): 0.08,
-    ("qtdb", OTHER): 0.09,
-    ("ludb", OTHER): 0.04,
+    ("vfdb", NOISY): 0.035,
+    ("mitdb", OTHER): 0.1,
+    ("svdb", OTHER): 0.06,
+    ("qtdb", OTHER): 0.07,
+    ("ludb", OTHER): 0.035,
     ("synthetic", VF): 0.03,
+    ("synthetic", NOISY): 0.03,
+    ("repeated", VT): 0.03,
+    ("repeated", OTHER): 0.03,
 }
 _KINDS = list(_SHARES)
 _LIMITS = np.cumsum(list(_SHARES.values()))[:-1]
 # ECGs and noises are made once, and paired afresh for every batch.
-_ECGS = 60_000
-_NOISES = 15_000
+_ECGS = 32_000
+_NOISES = 10_000
 
 
 @dataclass(frozen=True)
 class _Record:
-    """The band-passed leads of a record, and the label of each point."""
+    """The band-passed leads of a record, the label of each point, and its N and V beats."""
 
     leads: Signal
     labels: NDArray[np.uint8]
+    beats: dict[int, NDArray[np.intp]]
 
 
 @cache
@@ -60,9 +71,14 @@ def _read(record: str) -> _Record:
     if record.startswith("ludb"):
         leads = np.tile(leads[:, RATE // 2 : -RATE // 2], 4)
     labels = np.full(leads.shape[1], OTHER, np.uint8)
-    if record.startswith(("cudb", "vfdb", "mitdb")):
-        _label(labels, wfdb.rdann(str(corpus.data_folder() / record), "atr"))
-    return _Record(leads, labels)
+    beats = {}
+    if record.startswith(("cudb", "vfdb", "mitdb", "svdb")):
+        reference = wfdb.rdann(str(corpus.data_folder() / record), "atr")
+        _label(labels, reference)
+        points = np.rint(reference.sample[2:-2] / reference.fs * RATE).astype(np.intp)
+        symbols = np.array(reference.symbol[2:-2])
+        beats = {OTHER: points[symbols == "N"], VT: points[symbols == "V"]}
+    return _Record(leads, labels, beats)
 
 
 def _label(labels: NDArray[np.uint8], reference: wfdb.Annotation) -> None:
@@ -92,14 +108,21 @@ class Examples:
         self._rng = rng
         self._pools: dict[tuple[str, int], list[tuple[_Record, NDArray[np.intp]]]] = {}
         for database, label in _SHARES:
-            names = corpus.records(database)
+            repeated = database == "repeated"
+            sources = ("mitdb", "svdb") if repeated else (database,)
+            names = [name for source in sources for name in corpus.records(source)]
             records = [_read(name) for name in names if corpus.fold(name) != held_out]
-            places = [np.flatnonzero(record.labels[::RATE] == label) for record in records]
+            places = [
+                record.beats[label]
+                if repeated
+                else RATE * np.flatnonzero(record.labels[::RATE] == label)
+                for record in records
+            ]
             # A record with only seconds of a rhythm is drawn less often than the others.
             self._pools[database, label] = [
-                (record, seconds)
-                for record, seconds in zip(records, places, strict=True)
-                for _ in range(int(np.ceil(min(len(seconds), 100) ** 0.5)))
+                (record, points)
+                for record, points in zip(records, places, strict=True)
+                for _ in range(int(np.ceil(min(len(points), 100) ** 0.5)))
             ]
         noises = Noises(rng)
         self._ecgs = _columns([self._labelled_ecg() for _ in range(_ECGS)])
@@ -141,13 +164,13 @@ class Examples:
         database, label = self._kind()
         ecg, labels = self._ecg(database, label)
         chance = rng.random()
-        if chance < 0.12:
+        if chance < 0.2:
             ecg, labels = self._splice(ecg, labels)
-        elif chance < 0.2:
+        elif chance < 0.28:
             ecg, labels = self._silence(ecg, labels)
-        elif chance < 0.32 and label == OTHER:
+        elif chance < 0.38 and label == OTHER:
             # Atrial flutter and tremor: waves like those of VF, between intact complexes.
-            ecg = ecg + synthetic_vf(rng, POINTS) * np.float32(rng.uniform(0.02, 0.11))
+            ecg = ecg + synthetic_waves(rng, POINTS) * np.float32(rng.uniform(0.02, 0.11))
 
         height = maximum_filter1d(np.ptp(ecg.reshape(SECONDS, RATE), axis=1), 3)
         shares = np.eye(NOISY + 1)[labels[::5]].reshape(SECONDS, -1, NOISY + 1).mean(axis=1)
@@ -158,23 +181,17 @@ class Examples:
         return ecg, height, classes, trust * shares[:, : VF + 1].sum(axis=1)
 
     def _kind(self) -> tuple[str, int]:
-        return _KINDS[np.searchsorted(_LIMITS, self._rng.random())]
+        kind = _KINDS[np.searchsorted(_LIMITS, self._rng.random())]
+        # The held-out fold may hold the only record of a kind.
+        return kind if self._pools[kind] or kind[0] == "synthetic" else self._kind()
 
     def _ecg(self, database: str, label: int) -> tuple[Signal, NDArray[np.uint8]]:
         """A stretch as another lead, heart rate and recorder might show it, of height 1."""
         rng = self._rng
-        pool = self._pools[database, label]
-        if not pool:
-            ecg, labels = synthetic_vf(rng, POINTS), np.full(POINTS, VF, np.uint8)
+        if database in ("synthetic", "repeated"):
+            ecg, labels = self._made_up(database, label), np.full(POINTS, label, np.uint8)
         else:
-            record, seconds = pool[rng.integers(len(pool))]
-            slowest, fastest = {OTHER: (0.75, 1.45), VF: (0.8, 1.35)}.get(label, (0.9, 1.2))
-            speed = np.exp(rng.uniform(np.log(slowest), np.log(fastest)))
-            span = int(POINTS * speed) + 2
-            start = seconds[rng.integers(len(seconds))] * RATE - rng.integers(span)
-            start = min(max(start, 0), len(record.labels) - span)
-            ecg = stretch(self._lead(record, start, span), speed, POINTS)
-            labels = record.labels[start + (np.arange(POINTS) * speed).astype(np.intp)]
+            ecg, labels = self._recorded(database, label)
         if label == VF and rng.random() < 0.3:
             ecg, labels = ecg[::-1], labels[::-1]
         if rng.random() < 0.5:
@@ -182,9 +199,46 @@ class Examples:
             taps = np.array([0, 0.3, 1, 0.3, 0]) + rng.normal(0, 0.3, 5)
             ecg = np.convolve(ecg, taps.astype(np.float32), "same")
         if rng.random() < 0.1:
-            ecg = ecg.clip(*(np.abs(ecg).max() * rng.uniform(0.25, 0.9, 2) * (-1, 1)))
+            ecg = clip_at_random(rng, ecg)
         height = np.sort(np.ptp(ecg.reshape(-1, 2 * RATE), axis=1))[SECONDS // 4]
         return (ecg / (height + 0.02)).astype(np.float32), labels
+
+    def _recorded(self, database: str, label: int) -> tuple[Signal, NDArray[np.uint8]]:
+        """A stretch of a record around a second with this label, played slower or faster."""
+        rng = self._rng
+        record, point = self._place(database, label)
+        slowest, fastest = {OTHER: (0.7, 1.45), VF: (0.85, 1.35)}.get(label, (0.9, 1.2))
+        speed = np.exp(rng.uniform(np.log(slowest), np.log(fastest)))
+        span = int(POINTS * speed) + 2
+        start = min(max(point - int(rng.integers(span)), 0), len(record.labels) - span)
+        ecg = stretch(self._lead(record, start, span), speed, POINTS)
+        if label == OTHER and speed < 1.1 and rng.random() < 0.25:
+            # The wide, smooth complexes of a failing heart.
+            ecg = gaussian_filter1d(ecg, rng.uniform(1.5, 5))
+        return ecg, record.labels[start + (np.arange(POINTS) * speed).astype(np.intp)]
+
+    def _made_up(self, database: str, label: int) -> Signal:
+        """VF; P waves or chest compressions alone; or a tachycardia of one real beat."""
+        rng = self._rng
+        if label == VF:
+            return synthetic_waves(rng, POINTS)
+        if label == NOISY and rng.random() < 0.5:
+            return synthetic_standstill(rng, POINTS)
+        if label == NOISY:
+            return synthetic_waves(rng, POINTS, 1.0, 2.2)
+        record, point = self._place(database, label)
+        bpm = rng.uniform(150, 250) if label == VT else rng.uniform(130, 215)
+        beat = self._lead(record, max(point - 18, 0), 72)
+        beat = beat * np.sqrt(np.hanning(len(beat)), dtype=np.float32)
+        # The T wave comes earlier at a fast rate, but the complex keeps its width.
+        speed = bpm / 110
+        tail = stretch(beat[28:], speed, int((len(beat) - 30) / speed))
+        return repeat_beat(rng, np.concatenate([beat[:28], tail]), bpm, POINTS)
+
+    def _place(self, database: str, label: int) -> tuple[_Record, int]:
+        pool = self._pools[database, label]
+        record, points = pool[self._rng.integers(len(pool))]
+        return record, int(points[self._rng.integers(len(points))])
 
     def _lead(self, record: _Record, start: int, span: int) -> Signal:
         """One lead, or half of the time a blend of two."""
@@ -212,5 +266,5 @@ class Examples:
 
     def _stretch_of_time(self) -> Signal:
         """One inside a random stretch of 2 to 12 s and zero outside, with soft edges."""
-        centre, half = self._rng.uniform(0, POINTS), self._rng.uniform(1, 6) * RATE
+        centre, half = self._rng.uniform(0, POINTS), 6 ** self._rng.random() * RATE
         return ((half - np.abs(np.arange(POINTS) - centre)) / 12).clip(0, 1).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Noise, recorded and synthetic, and synthetic VF, at the rhythm network's rate."""
+"""Noise, recorded and synthetic, and synthetic rhythms, at the rhythm network's rate."""
 
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
@@ -20,22 +20,51 @@ def stretch(signal: Signal, speed: float, points: int) -> Signal:
     return before + (signal[whole + 1] - before) * (position - np.floor(position))
 
 
+def clip_at_random(rng: np.random.Generator, signal: Signal) -> Signal:
+    """The signal as an overdriven amplifier gives it, from a little clipped to nearly square."""
+    rails = np.abs(signal).max() * 2 ** rng.uniform(-3.3, -0.2) * rng.uniform(0.7, 1.3, 2)
+    return signal.clip(np.float32(-rails[0]), np.float32(rails[1]))
+
+
 def _drift(rng: np.random.Generator, points: int, seconds: float) -> Signal:
     """A random curve of about unit spread that changes course every `seconds`."""
     step = seconds * RATE
     return stretch(rng.standard_normal(int(points / step) + 3, np.float32), 1 / step, points)
 
 
-def synthetic_vf(rng: np.random.Generator, points: int) -> Signal:
-    """A wave of 3.3 to 7.5 Hz whose rate, height and shape wander, with unit RMS."""
+def synthetic_waves(
+    rng: np.random.Generator, points: int, low: float = 3.3, high: float = 7.5
+) -> Signal:
+    """A wave whose rate, height and shape wander, with unit RMS. The default rates are VF's."""
     disorder = rng.uniform(0.02, 0.22)
-    hertz = rng.uniform(3.3, 7.5) * (1 + disorder * _drift(rng, points, rng.uniform(0.15, 1)))
+    hertz = rng.uniform(low, high) * (1 + disorder * _drift(rng, points, rng.uniform(0.15, 1)))
     phase = np.cumsum(hertz * (2 * np.pi / RATE))
     wave = np.sin(phase) + rng.uniform(0, 0.4) * np.sin(2 * phase + rng.uniform(0, 2 * np.pi))
     if rng.random() < 0.4:
         wave += rng.uniform(0.2, 0.7) * np.sin(phase * rng.uniform(0.7, 1.4))
     wave *= np.exp(2 * disorder * _drift(rng, points, rng.uniform(0.3, 1.5)))
     return (wave / wave.std()).astype(np.float32)
+
+
+def repeat_beat(rng: np.random.Generator, beat: Signal, bpm: float, points: int) -> Signal:
+    """A synthetic, nearly regular rhythm of one beat; where beats overlap, they add."""
+    period = 60 / bpm * RATE
+    intervals = period * (1 + rng.normal(0, rng.uniform(0, 0.06), int(2 * points / period)))
+    places = np.cumsum(intervals).astype(np.intp)
+    places = places[places < points + len(beat)]
+    rhythm = np.zeros(points + 2 * len(beat), np.float32)
+    for place, gain in zip(places, rng.normal(1, 0.07, len(places)).tolist(), strict=True):
+        rhythm[place : place + len(beat)] += gain * beat
+    rhythm = rhythm[len(beat) : len(beat) + points]
+    return rhythm - rhythm.mean()
+
+
+def synthetic_standstill(rng: np.random.Generator, points: int) -> Signal:
+    """P waves that no QRS complex follows."""
+    time = np.arange(-RATE // 4, RATE // 4) / (RATE * rng.uniform(0.018, 0.04))
+    wave = np.exp(-(time**2) / 2) * (1 + rng.normal(0, 0.8) * time)
+    wave -= rng.uniform(0, 0.35) * np.exp(-((time - rng.uniform(0, 3)) ** 2) / 12)
+    return repeat_beat(rng, wave.astype(np.float32), rng.uniform(50, 150), points)
 
 
 class Noises:
@@ -65,12 +94,15 @@ class Noises:
         start = rng.integers(bank.shape[1] - span)
         piece = bank[rng.integers(len(bank)), start : start + span]
         piece = stretch(piece[:: rng.choice((-1, 1))], speed, points)
+        if rng.random() < 0.08:
+            piece = clip_at_random(rng, piece)
         return piece / np.float32(piece.std() + 1e-6)
 
     def _coloured(self) -> Signal:
         """Gaussian noise from white to brown, each too broad in band to pass for VF."""
         hertz = np.fft.rfftfreq(_FITTED_POINTS, 1 / RATE)
         slopes = [(1 + (hertz / knee) ** 2) ** -0.5 for knee in (0.5, 2, 5, 12, 100)]
+        slopes += [1 / (1 + (hertz / knee) ** 2) for knee in (2, 4)]
         spectra = np.fft.rfft(self._rng.standard_normal((len(slopes), _FITTED_POINTS)))
         return _band_pass(np.fft.irfft(spectra * slopes))
 

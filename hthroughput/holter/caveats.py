@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.codes import Quality, Rhythm
-from hthroughput.holter.ventricular import SHORTEST_VF_SECONDS
+from hthroughput.holter.fibrillation import SHORTEST_VF_SECONDS
 from hthroughput.methods.gaps import runs
 from hthroughput.settings import FindingsSettings
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.codes import BeatType, Quality, Rhythm
-from hthroughput.holter import af, beat_types, pauses, qrs_bounds, ventricular
+from hthroughput.holter import af, beat_types, fibrillation, pauses, qrs_bounds, tachycardia
 from hthroughput.holter.beats import Beats
 from hthroughput.holter.caveats import list_caveats
 from hthroughput.holter.quality import assess_quality
@@ -20,14 +20,16 @@ Arrays = dict[str, NDArray[Any]]
 _MEASURE = "measure."
 # Two blocks may each find the beat at their seam, a little apart.
 _TWIN_SECONDS = 0.12
+# Noise above this share of the ECG's amplitude makes up runs of wide beats.
+_RUN_NOISE = 0.12
 
 
 def measure_block(block: Block, beats: Beats, settings: FindingsSettings) -> Arrays:
     """The per-second and per-beat arrays of a block's core, with time along the first axis."""
     ratings = rate_leads(block, settings.models)
-    quality = assess_quality(block, ratings)
+    quality = assess_quality(block, ratings, beats)
     usable = quality == Quality.USABLE
-    odds, kind = ventricular.weigh_leads(block, ratings)
+    odds, kind = fibrillation.weigh_leads(block, ratings)
     by_second: Arrays = {
         "quality": quality.T,
         "noise": np.where(usable, ratings.noise, np.inf).min(axis=0).astype(np.float16),
@@ -39,7 +41,6 @@ def measure_block(block: Block, beats: Beats, settings: FindingsSettings) -> Arr
     onset, offset = qrs_bounds.delineate(block, beats.position, usable, settings.models)
     by_beat: Arrays = {
         "time": block.start + beats.position / FS,
-        "confidence": beats.confidence.astype(np.float16),
         "before": ((beats.position - onset) / FS).astype(np.float32),
         "after": ((offset - beats.position) / FS).astype(np.float32),
     } | {_MEASURE + name: values for name, values in measures.items()}
@@ -57,8 +58,10 @@ def conclude(
         return np.concatenate([part[name] for part in parts])
 
     quality = np.ascontiguousarray(joined("quality").T)
-    rhythm = ventricular.find_sustained(joined("ventricular"), joined("fibrillation"))
-    rhythm[(rhythm == Rhythm.N) & (quality != Quality.USABLE).all(axis=0)] = Rhythm.NOISE
+    unusable = (quality != Quality.USABLE).all(axis=0)
+    odds, kind = joined("ventricular"), joined("fibrillation")
+    rhythm = fibrillation.find_sustained(odds, kind)
+    rhythm[(rhythm == Rhythm.N) & unusable] = Rhythm.NOISE
     readable = ~np.isin(rhythm, (Rhythm.VF, Rhythm.NOISE))
 
     times = joined("time")
@@ -79,11 +82,13 @@ def conclude(
     measures = {name.removeprefix(_MEASURE): joined(name)[kept] for name in names}
     in_af = af.find_af(times, measures, readable, settings)
     types = beat_types.classify(times, measures, in_af, readable, settings.models)
+    refuted = tachycardia.refute_sustained(rhythm, odds, kind, times, types, settings)
+    rhythm[refuted] = Rhythm.N
     types[rhythm[second] == Rhythm.VT] = BeatType.V
     rhythm[in_af & (rhythm == Rhythm.N)] = Rhythm.AFIB
 
-    trusted = joined("noise")[second] < ventricular._RUN_NOISE
-    first, last = ventricular.find_runs(times, types, trusted, settings).T
+    trusted = joined("noise")[second] < _RUN_NOISE
+    first, last = tachycardia.find_runs(times, types, trusted, settings).T
     vt_runs = np.column_stack([onset[first], offset[last] + 1])
     doubted = joined("doubted") | ~readable | (rhythm == Rhythm.VT)
     before_pause = pauses.find_pauses(times, doubted, settings.pause_seconds)

@@ -5,7 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hthroughput.codes import Quality
+from hthroughput.holter.beats import Beats
 from hthroughput.holter.ratings import Ratings
+from hthroughput.holter.stretches import best_stretches
 from hthroughput.methods.block import Block, Trace
 from hthroughput.methods.filters import Signal
 from hthroughput.methods.gaps import runs
@@ -20,9 +22,14 @@ _PROBES = 50
 _CLIPPED_SHARE = 0.2
 # A rail is the extreme of this many seconds on each side.
 _RAIL_SECONDS = 5
-# Noise of this RMS, as a share of the ECG's amplitude, leaves beats unreliable.
-_NOISY = 0.42
-# A second is quiet below this share of the lead's usual amplitude, or below so many mV.
+# A lead is noisy where the noise's RMS exceeds this share of the ECG's amplitude.
+_NOISY, _NOISY_COST = 0.25, 1.0
+# The evidence that a second is unreadable: a constant, plus the best lead's excess of noise in
+# octaves, less what the confidence of each beat exceeds that of a doubtful one by.
+_NO_BEAT, _NOISE_WEIGHT, _DOUBTFUL_BEAT, _UNREADABLE_COST = 0.06, 0.15, 0.74, 0.4
+# The excess that stands in where no lead is intact.
+_NO_LEAD = 0.0
+# A stretch is quiet below this share of the lead's usual amplitude; with none, below so many mV.
 _QUIET_SHARE = 0.25
 _QUIET_MV = 0.02
 # A silence may be asystole. Past the first length it must show a body's baseline wander.
@@ -30,21 +37,39 @@ _BRIEF_SILENCE_SECONDS = 6
 _LONGEST_SILENCE_SECONDS = 120
 
 
-def assess_quality(block: Block, ratings: Ratings) -> NDArray[np.uint8]:
+def assess_quality(block: Block, ratings: Ratings, beats: Beats) -> NDArray[np.uint8]:
     """The `Quality` of every lead and second of a block."""
     quality = np.array([_find_faults(trace, block) for trace in block.traces])
     intact = quality == Quality.USABLE
-    shows_ecg = intact & (ratings.noise < _NOISY)
+    excess = np.log2(ratings.noise / _NOISY)
+    noisy = np.array([best_stretches(lead, _NOISY_COST, free_ends=True) for lead in excess])
+    clear = intact & ~noisy
+    unreadable = _find_unreadable(np.where(intact, excess, _NO_LEAD).min(axis=0), beats)
+    # Noisy leads stay in use if there is no better one and the beats can still be found.
+    lost = intact & (unreadable | (noisy & clear.any(axis=0)))
+    shows_ecg = intact & ~lost
     for lead, trace in enumerate(block.traces):
-        height, lost = ratings.height[lead], intact[lead] & ~shows_ecg[lead]
+        height = ratings.height[lead]
         usual = np.median(height[shows_ecg[lead]]) if shows_ecg[lead].any() else 0
-        quiet = height < max(_QUIET_SHARE * usual, _QUIET_MV)
-        quality[lead, lost & ~quiet] = Quality.NOISY
-        for start, stop in runs(lost & quiet):
-            beating = shows_ecg[:, start:stop].any(axis=0).mean() > 0.5
-            if beating or not usual or not _may_be_asystole(trace.signal[start * FS : stop * FS]):
+        quiet = _QUIET_SHARE * usual if usual else _QUIET_MV
+        for start, stop in runs(lost[lead]):
+            if np.median(height[start:stop]) > quiet:
+                quality[lead, start:stop] = Quality.NOISY
+            elif (
+                shows_ecg[:, start:stop].any(axis=0).mean() > 0.5
+                or not usual
+                or not _may_be_asystole(trace.signal[start * FS : stop * FS])
+            ):
                 quality[lead, start:stop] = Quality.FLAT
     return quality
+
+
+def _find_unreadable(excess: NDArray[np.floating], beats: Beats) -> Mask:
+    """The stretches in which even the best lead is noisy, and beats are few or doubtful."""
+    seconds = (beats.position // FS).astype(np.intp)
+    support = np.bincount(seconds, beats.confidence - _DOUBTFUL_BEAT, len(excess))
+    evidence = _NO_BEAT + _NOISE_WEIGHT * excess - support
+    return best_stretches(evidence, _UNREADABLE_COST, free_ends=True)
 
 
 def _may_be_asystole(silence: Signal) -> bool:

@@ -1,0 +1,27 @@
+"""Turn evidence that wavers from second to second into whole stretches."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def best_stretches(
+    evidence: NDArray[np.floating], cost: float, free_ends: bool = False
+) -> NDArray[np.bool_]:
+    """The mask that collects the most evidence, less `cost` for each time it turns on or off.
+
+    This is Viterbi's search with two states. The best mask changes only where the evidence changes
+    sign, so it steps from one such place to the next. With `free_ends`, being on at the start or
+    the end costs nothing.
+    """
+    starts = np.flatnonzero(np.diff(evidence > 0, prepend=evidence[:1] <= 0))
+    end_cost = 0 if free_ends else cost
+    # By how much the best mask that is on leads the best that is off, after each step.
+    leads, lead = [], -end_cost
+    for gain in np.add.reduceat(evidence, starts).tolist():
+        lead = min(max(lead, -cost), cost) + gain
+        leads.append(lead)
+    states, on = [], lead > end_cost
+    for lead in reversed(leads):
+        on = on if abs(lead) <= cost else lead > 0
+        states.append(on)
+    return np.repeat(states[::-1], np.diff(starts, append=len(evidence)))

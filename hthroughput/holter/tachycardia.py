@@ -1,0 +1,59 @@
+"""VT from the beats: runs of ventricular beats, and a check of the waveform's episodes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hthroughput.codes import BeatType, Rhythm
+from hthroughput.methods.gaps import runs
+from hthroughput.settings import FindingsSettings
+
+# Mean log odds at which the waveform alone makes VT, and at which it is too like VF to count beats.
+_SURE_ODDS, _FLUTTER_ODDS = 3.0, 0.0
+
+
+def refute_sustained(
+    rhythm: NDArray[np.uint8],
+    odds: NDArray[np.floating],
+    fibrillation: NDArray[np.floating],
+    times: NDArray[np.float64],
+    types: NDArray[np.uint8],
+    settings: FindingsSettings,
+) -> NDArray[np.bool_]:
+    """The seconds of VT in `rhythm` whose beats are too slow, too few or not ventricular."""
+    refuted = np.zeros(len(rhythm), bool)
+    for start, stop in runs(rhythm == Rhythm.VT):
+        beside_vf = Rhythm.VF in rhythm[max(start - 1, 0) : stop + 1]
+        if beside_vf or fibrillation[start:stop].mean() > _FLUTTER_ODDS:
+            continue
+        beats = slice(*np.searchsorted(times, (start, stop)))
+        refuted[start:stop] = not _is_fast(times[beats], settings) or (
+            odds[start:stop].mean() < _SURE_ODDS and np.mean(types[beats] == BeatType.V) < 0.5
+        )
+    return refuted
+
+
+def find_runs(
+    times: NDArray[np.float64],
+    types: NDArray[np.uint8],
+    trusted: NDArray[np.bool_],
+    settings: FindingsSettings,
+) -> NDArray[np.intp]:
+    """The first and last beat of each run of VT. Only `trusted` beats can be part of one."""
+    ventricular = (types == BeatType.V) & trusted
+    # One slower interval does not end a run whose mean rate is fast enough.
+    linked = ventricular[:-1] & ventricular[1:] & (np.diff(times) < 1.5 * 60 / settings.vt_min_bpm)
+    found = []
+    for first, last in runs(linked):
+        if _is_fast(times[first : last + 1], settings):
+            found.append((first, last))
+        else:
+            fast = runs(np.diff(times[first : last + 1]) <= 60 / settings.vt_min_bpm) + first
+            found += [(a, b) for a, b in fast if _is_fast(times[a : b + 1], settings)]
+    return np.array(found, np.intp).reshape(-1, 2)
+
+
+def _is_fast(times: NDArray[np.float64], settings: FindingsSettings) -> bool:
+    """Whether these beats are many and fast enough for VT."""
+    if len(times) < settings.vt_min_beats:
+        return False
+    return bool(60 * (len(times) - 1) >= settings.vt_min_bpm * (times[-1] - times[0]))
