@@ -1,6 +1,5 @@
 """Reference annotations in WFDB files: beats, QRS bounds, rhythms and unreadable stretches."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -10,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hthroughput.errors import RecordError
 from hthroughput.scoring.beats import WINDOW_SECONDS
+from hthroughput.scoring.marks import Marks, read_marks
 from hthroughput.scoring.spans import Spans, Times, union
 
 # EC57's classes, with the WFDB beat symbols of each.
@@ -20,8 +19,6 @@ _CLASS_OF = {symbol: name for name, symbols in _CLASSES.items() for symbol in sy
 _SPELLINGS = {"VFIB": "VF", "NSR": "N", "AF": "AFIB", "PM": "P"}
 _FIBRILLATION = ("VF", "VFL")
 _UNREADABLE = -1
-_DEFINITIONS = (b"annotation type definitions", b"end of definitions")
-_HEAD_BYTES = 4096
 _LEAD_IN_SECONDS = 5
 _MINUTE = 60
 # One annotation file per lead, as in the Lobachevsky University database.
@@ -80,42 +77,12 @@ def read_reference(
     `fs` serves a file that states no rate and has no header beside it.
     """
     names = [annotators] if isinstance(annotators, str) else annotators
-    leads = [_interpret(*_read(record, name, fs)) for name in names]
+    leads = [_interpret(read_marks(record, name, fs)) for name in names]
     return leads[0] if len(leads) == 1 else _join_leads(leads)
 
 
-def _read(record: str | PathLike[str], annotator: str, fs: float | None) -> tuple[Any, Times]:
-    import wfdb
-
-    path = Path(f"{record}.{annotator}")
-    try:
-        _check_format(path.read_bytes())
-        marks = wfdb.rdann(str(Path(record).absolute()), annotator)
-    except OSError as error:
-        raise RecordError(f"{path}: cannot read the reference: {error.strerror}") from None
-    except (ValueError, IndexError, KeyError):
-        raise RecordError(
-            f"{path}: not a WFDB annotation file that wfdb reads, or cut short"
-        ) from None
-    if not (marks.fs or fs):
-        raise RecordError(f"{path}: states no sampling rate; put its header beside it")
-    return marks, marks.sample / (marks.fs or fs)
-
-
-def _check_format(raw: bytes) -> None:
-    """wfdb reads any bytes as annotations, and never returns from a definition it does not know."""
-    definitions = re.findall(
-        rb"(?s)\x00\x58.\xfc## (time resolution: \d|.{0,27})", raw[:_HEAD_BYTES]
-    )
-    rates = [text for text in definitions if re.fullmatch(rb"time resolution: \d", text)]
-    others = [text for text in definitions if not text.startswith(_DEFINITIONS)]
-    if not raw.endswith(b"\0\0") or len(others) > min(len(rates), 1):
-        raise ValueError
-
-
-def _interpret(marks: Any, times: Times) -> Reference:
-    # wfdb gives NaN for a code without a symbol.
-    symbols = np.array([mark if isinstance(mark, str) else "" for mark in marks.symbol], str)
+def _interpret(marks: Marks) -> Reference:
+    times, symbols = marks.times, marks.symbols
     beats = np.flatnonzero(np.isin(symbols, list(_CLASS_OF)))
     beats = beats[np.argsort(times[beats], kind="stable")]
     padded_symbols, padded_times = np.append(symbols, ""), np.append(times, np.nan)
@@ -123,12 +90,12 @@ def _interpret(marks: Any, times: Times) -> Reference:
     offset = np.where(padded_symbols[beats + 1] == ")", padded_times[beats + 1], np.nan)
 
     notes = [
-        (times[n], _spell(marks.aux_note[n]))
+        (times[n], _spell(marks.notes[n]))
         for n in np.flatnonzero(np.isin(symbols, ["+", "~"]))
-        if marks.aux_note[n].startswith("(")
+        if marks.notes[n].startswith("(")
     ]
     brackets = [(times[n], symbols[n]) for n in np.flatnonzero(np.isin(symbols, ["[", "]"]))]
-    quality = [(times[n], marks.subtype[n] == _UNREADABLE) for n in np.flatnonzero(symbols == "~")]
+    quality = [(times[n], marks.subtypes[n] == _UNREADABLE) for n in np.flatnonzero(symbols == "~")]
     rhythms = _stretches(notes)
     # A `]` also ends fibrillation that a rhythm note began.
     by_note = _stretches(sorted([*notes, *(mark for mark in brackets if mark[1] == "]")]))

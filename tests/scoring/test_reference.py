@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
+import wfdb
+from hypothesis import given
+from hypothesis import strategies as st
 
 from hthroughput.errors import RecordError
+from hthroughput.scoring.marks import read_marks
 from hthroughput.scoring.reference import LEAD_ANNOTATORS, find_annotators, read_reference
 from tests.scoring.annotated import bounded, write_marks
 
@@ -74,9 +78,8 @@ def test_a_code_without_a_symbol_is_no_beat(tmp_path):
         b"time,symbol\n1.0,N\n",
         b"\x64\x04\x64\x04",
         b"\x64\x04\x00\xec\0\0",
-        b"\x00\x58\x08\xfc## hello\x64\x04\0\0",
     ],
-    ids=["empty", "text", "no end", "cut in a mark", "definition that wfdb loops on"],
+    ids=["empty", "text", "no end", "cut in a mark"],
 )
 def test_a_damaged_file_is_named(tmp_path, content):
     (tmp_path / "r.atr").write_bytes(content)
@@ -91,3 +94,30 @@ def test_public_references(data):
     assert not read_reference(data / "vfdb/418").every_beat
     assert not read_reference(data / "qtdb/sel35", "q1c").every_beat
     assert find_annotators(data / "ludb/1") == [LEAD_ANNOTATORS]
+
+
+@pytest.mark.parametrize("file", ["mitdb/207.atr", "cudb/cu02.atr", "qtdb/sel35.q1c", "ludb/1.ii"])
+def test_marks_equal_those_of_rdann(data, file):
+    record, annotator = str(data / file).rsplit(".", 1)
+    theirs, ours = wfdb.rdann(record, annotator), read_marks(record, annotator)
+    real = ~np.isin(ours.symbols, [" ", '"']) | (ours.times > 0)
+    assert ours.symbols[real].tolist() == theirs.symbol
+    assert np.array_equal(ours.times[real], theirs.sample / theirs.fs)
+
+
+def test_an_opening_comment_is_passed_over(tmp_path):
+    (tmp_path / "r.atr").write_bytes(b"\x00\x58\x08\xfc## hello\x64\x04\0\0")
+    assert read_reference(tmp_path / "r", fs=100).beat_time.tolist() == [1]
+
+
+@given(st.lists(st.tuples(st.integers(0, 9), st.sampled_from([1, 14, 28, 32, 39, *range(59, 64)]))))
+def test_any_bytes_give_a_reference_or_an_error(tmp_path_factory, words):
+    record = tmp_path_factory.getbasetemp() / "fuzzed"
+    content = b"".join(bytes([low, code << 2]) for low, code in words)
+    record.with_suffix(".atr").write_bytes(content + b"\0\0")
+    try:
+        reference = read_reference(record, fs=100)
+    except RecordError as error:
+        assert "fuzzed.atr" in str(error)
+    else:
+        assert (np.diff(reference.beat_time) >= 0).all()
