@@ -20,6 +20,7 @@ def _environment() -> jinja2.Environment:
     )
     for function in (text.number, text.share, text.duration, text.counted):
         environment.filters[function.__name__] = function
+    environment.filters["css_text"] = lambda words: "".join(f"\\{ord(c):06x}" for c in words)
     environment.globals |= {
         "figure": text.figure,
         "report_name": report_name,

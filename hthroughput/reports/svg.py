@@ -62,7 +62,7 @@ class Chart:
     def _stretches(self, x: ArrayLike, *ys: ArrayLike) -> Iterable[list[list[str]]]:
         """For each stretch where every y is defined, the points of each y."""
         placed = [np.stack(self._place(x, y), axis=1).round(1) for y in ys]
-        for start, stop in runs(np.isfinite(placed).all(axis=(0, 2))):
+        for start, stop in runs(np.isfinite(np.hstack(placed).sum(axis=1))):
             yield [[f"{a:g} {b:g}" for a, b in points[start:stop].tolist()] for points in placed]
 
     def line(self, x: ArrayLike, y: ArrayLike, style: str) -> None:

@@ -64,7 +64,7 @@ def summarise(
 def _figures(course: Course, episodes: dict[str, Episodes], af_min_seconds: float) -> Figures:
     """The figures that the record's readable time and beats allow; the rest are left out."""
     # This brings in JAX, which those who only read summaries do without.
-    from hthroughput.holter.ventricular import SHORTEST_VF_SECONDS
+    from hthroughput.holter.fibrillation import SHORTEST_VF_SECONDS
 
     readable_s = course.readable_time(np.array([0, course.seconds]))[0]
     figures: Figures = {

@@ -39,6 +39,7 @@ def _ectopy(letter: str) -> tuple[Field, ...]:
     )
 
 
+VARIABILITY = "Heart rate variability"
 SECTIONS: dict[str, tuple[Field, ...]] = {
     "Recording": (
         Field("seconds", "Duration", "duration"),
@@ -75,7 +76,7 @@ SECTIONS: dict[str, tuple[Field, ...]] = {
         Field("vf_s", "VF, total time", "duration"),
         Field("vf_longest_s", "Longest VF", "duration"),
     ),
-    "Heart rate variability": (
+    VARIABILITY: (
         Field("nn_intervals", "NN intervals", "count"),
         Field("mean_nn_ms", "Mean NN", "number", "ms"),
         Field("sdnn_ms", "SDNN", "number", "ms", 1),

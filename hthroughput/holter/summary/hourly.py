@@ -20,7 +20,7 @@ def hourly_table(
     """A row per clock hour, or per hour from the start; NaN where an hour supports no figure."""
     offset = clock_seconds(start) % 3600 if start else 0
     edges = np.concatenate([[0], np.arange(3600 - offset, course.seconds, 3600), [course.seconds]])
-    hours = np.arange(len(edges) - 1)
+    hours = np.arange(len(edges) - 1, dtype=np.float64)
     readable = course.readable_time(edges)
     low, mean, high = course.rates_between(edges)
 

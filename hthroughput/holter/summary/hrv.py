@@ -3,7 +3,7 @@
 import numpy as np
 
 from hthroughput.holter.summary.course import Floats, Mask
-from hthroughput.holter.summary.fields import Empty, Figures
+from hthroughput.holter.summary.fields import SECTIONS, VARIABILITY, Empty, Figures
 from hthroughput.methods.gaps import runs
 
 _NN_RANGE_MS = (250, 2000)
@@ -47,22 +47,14 @@ def measure_hrv(times: Floats, normal: Mask, unbroken: Mask) -> Figures:
     `normal` marks the sinus beats, and `unbroken` the intervals outside gaps, noise and AF.
     """
     chosen = select_nn(times, normal, unbroken)
-    intervals = 1000 * np.diff(times)
-    nn, ends = intervals[chosen], times[1:][chosen]
-    steps = np.diff(intervals)[chosen[1:] & chosen[:-1]]
+    nn, ends = 1000 * np.diff(times)[chosen], times[1:][chosen]
     seconds = nn.sum() / 1000
+    if seconds < _SHORTEST_SECONDS:
+        short = Empty(f"there are under {_SHORTEST_SECONDS} s of NN intervals")
+        return {field.name: short for field in SECTIONS[VARIABILITY]} | {"nn_intervals": len(nn)}
 
-    figures: Figures = {"nn_intervals": len(nn)}
-    if seconds >= _SHORTEST_SECONDS:
-        figures |= {"mean_nn_ms": nn.mean(), "sdnn_ms": nn.std(ddof=1)}
-    else:
-        figures |= _needs(f"{_SHORTEST_SECONDS} s of NN intervals", "mean_nn_ms", "sdnn_ms")
-    if seconds >= _SHORTEST_SECONDS and len(steps) >= _FEWEST_DIFFERENCES:
-        figures["rmssd_ms"] = np.sqrt(np.mean(steps**2))
-        figures["pnn50_percent"] = 100 * np.mean(np.abs(steps) > 50 + _ROUNDING_MS)
-    else:
-        wanted = f"{_SHORTEST_SECONDS} s of NN intervals, with {_FEWEST_DIFFERENCES} adjacent pairs"
-        figures |= _needs(wanted, "rmssd_ms", "pnn50_percent")
+    figures: Figures = {"nn_intervals": len(nn), "mean_nn_ms": nn.mean(), "sdnn_ms": nn.std(ddof=1)}
+    figures |= _step_figures(1000 * np.diff(times, 2)[chosen[1:] & chosen[:-1]])
     if seconds >= _TRIANGLE_SECONDS:
         figures["triangular_index"] = _triangular_index(nn)
     else:
@@ -75,6 +67,17 @@ def measure_hrv(times: Floats, normal: Mask, unbroken: Mask) -> Figures:
 
 def _needs(what: str, *names: str) -> Figures:
     return dict.fromkeys(names, Empty(f"needs {what}"))
+
+
+def _step_figures(steps: Floats) -> Figures:
+    """RMSSD and pNN50, from the differences of adjacent NN intervals."""
+    if len(steps) < _FEWEST_DIFFERENCES:
+        wanted = f"{_FEWEST_DIFFERENCES} pairs of adjacent NN intervals"
+        return _needs(wanted, "rmssd_ms", "pnn50_percent")
+    return {
+        "rmssd_ms": np.sqrt(np.mean(steps**2)),
+        "pnn50_percent": 100 * np.mean(np.abs(steps) > 50 + _ROUNDING_MS),
+    }
 
 
 def _triangular_index(nn: Floats) -> float:
@@ -143,13 +146,13 @@ class Spline:
     """
 
     def __init__(self, x: Floats, y: Floats, joined: Mask) -> None:
-        self._x, self._y, self._width = x, y, np.diff(x)
-        width = self._width
+        self._x, self._y = x, y
+        self._width = width = np.diff(x).astype(np.float32)
         scale = (joined[1:] & joined[:-1]) / (2 * (width[1:] + width[:-1]))
-        bend = 6 * np.diff(np.diff(y) / width) * scale
+        bend = 6 * np.diff(np.diff(y).astype(np.float32) / width) * scale
         before, after = width[:-1] * scale, width[1:] * scale
         # Jacobi's iteration for the second derivatives: each round at least halves the error.
-        self._second = np.zeros(len(x))
+        self._second = np.zeros(len(x), np.float32)
         for _ in range(14):
             self._second[1:-1] = bend - before * self._second[:-2] - after * self._second[2:]
 

@@ -80,7 +80,7 @@ def write_population(
 
 def _tables(snapshot: Snapshot, records: pa.Table, cohort: Metadata | None) -> dict[str, pa.Table]:
     """Each table that is written, by the name of its file."""
-    contents = {}
+    contents: dict[str, pa.Table] = {}
     for name, table in snapshot.tables._replace(records=records)._asdict().items():
         table = table.replace_schema_metadata({"edition": snapshot.state.edition})
         contents |= {f"{name}.parquet": table, f"{name}.csv": table}

@@ -81,7 +81,6 @@ def _edition(entry: Entry) -> str:
 
 def _read_head(store: Store, name: str) -> bytes:
     try:
-        with store.files.open(name) as page:
-            return page.read(_HEAD_BYTES)
+        return store.files.read(name, _HEAD_BYTES)
     except FileNotFoundError:
         return b""

@@ -9,10 +9,11 @@ from hthroughput.reports.flags import raised
 from hthroughput.reports.pages import render
 from hthroughput.reports.record import strips, trends
 from hthroughput.reports.record.moments import choose_moments
+from hthroughput.reports.record.periods import day_rows, hour_rows
 from hthroughput.reports.record.portraits import draw_portraits
 from hthroughput.reports.record.stored import StoredRecord
 
-_LISTED_OF_EACH_KIND = 10
+_LISTED_OF_EACH_KIND = 8
 _KINDS = ("VF", "VT", "pause", "AF")
 
 
@@ -20,7 +21,7 @@ def render_report(record: StoredRecord, edition: str) -> bytes:
     """The page. `edition` is written near its top, to tell later whether it is current."""
     entry, summary = record.entry, record.summary
     episodes = [row for kind in _KINDS for row in record.longest(kind)[:_LISTED_OF_EACH_KIND]]
-    hourly = summary["hourly"]
+    hours = hour_rows(summary["hourly"], record.clock)
     return render(
         "record.html",
         edition=edition,
@@ -38,7 +39,8 @@ def render_report(record: StoredRecord, edition: str) -> bytes:
         episodes=sorted(episodes, key=lambda row: row["start_s"]),
         strips=[strips.draw_strip(record, moment) for moment in choose_moments(record)],
         strip_band=strips.BAND,
-        hours=[dict(zip(hourly, row, strict=True)) for row in zip(*hourly.values(), strict=True)],
+        hours=hours,
+        days=day_rows(hours, record.clock),
         measures={name: MEASURES[name] for name in MEASURES if name in summary["methods"]},
         percentiles=PERCENTILES,
         method_trends={name: trends.method(record, name) for name in summary["methods"]},

@@ -58,7 +58,7 @@ def heart_rate(record: StoredRecord) -> tuple[Chart, bool] | None:
         times, types = course.times[1:][course.unbroken], course.types[1:][course.unbroken]
         for kind in BeatType:
             x, y = times[types == kind], rates[types == kind]
-            chart.rules(x, y, x, y, f"dots {kind.name}")
+            chart.rules(x, y, x, y, f"dots {kind.name}{' large' * (len(times) < _COLUMNS)}")
     else:
         chart.band(_middles(edges), low, high, "range")
     chart.line(_middles(edges), mean, "line")
@@ -140,7 +140,9 @@ def method(record: StoredRecord, name: str) -> Chart | None:
     values, times = record.arrays[name][record.shown_leads], record.arrays[measure.axis]
     if not np.isfinite(values).any():
         return None
-    edges = _edges(record, 3 * np.median(np.diff(times)) if len(times) > 1 else 1)
+    # Portraits come with the beats, so a column must span a few of them.
+    step = 3.0 if measure.axis == "portrait" or len(times) < 2 else times[1] - times[0]
+    edges = _edges(record, step)
     low, mean, high = _columns(values, np.searchsorted(times, edges))
     limits = measure.limits(record.settings).values()
     # The range may run off the top for a moment, so that one artefact does not flatten the rest.
