@@ -14,8 +14,8 @@ from training import corpus, strip_edits
 from training.beat_strips import CLASSES, UNKNOWN, Strip, read_strip, usable_records
 
 # Strips drawn from each record. A record rich in ectopy gives up to three times as many.
-_STRIPS = {"mitdb": 14, "svdb": 14, "qtdb": 5, "vfdb": 5, "ludb": 4}
-_SECONDS = {10: 0.1, 60: 0.15, 200: 0.6, 600: 0.15}
+_STRIPS = {"mitdb": 18, "svdb": 16, "qtdb": 8, "vfdb": 6, "ludb": 3}
+_SECONDS = {10: 0.08, 60: 0.17, 150: 0.65, 500: 0.1}
 # These do not mark every beat, so a detection without a partner may still be one.
 _PARTLY_MARKED = ("vfdb", "ludb")
 
@@ -80,11 +80,13 @@ def _change_rhythm(strip: Strip, donor: Strip, rng: np.random.Generator) -> Stri
     if (strip.labels == "N").mean() < 0.7 or np.diff(strip.points).max() > 3 * FS:
         return strip
     draw = rng.random()
-    if draw < 0.1:
-        return strip_edits.add_pacing(strip, strip_edits.wide_complexes(donor, rng), rng)
-    if draw < 0.28:
+    if draw < 0.16:
+        return strip_edits.add_wide_rhythm(strip, strip_edits.wide_complexes(donor, rng), rng)
+    if draw < 0.3:
         strip = strip_edits.add_atrial_ectopy(strip, rng)
-    return strip_edits.add_bundle_branch_block(strip, rng) if rng.random() < 0.18 else strip
+    elif draw < 0.45:
+        strip = strip_edits.add_fibrillation(strip, rng)
+    return strip_edits.add_bundle_branch_block(strip, rng) if rng.random() < 0.15 else strip
 
 
 def _describe(strip: Strip, unmatched: str) -> tuple[NDArray[np.generic], ...]:

@@ -1,10 +1,29 @@
-"""Atrial fibrillation, from the intervals between beats."""
+"""Atrial fibrillation: irregular intervals that ectopy does not explain, and no P waves."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hthroughput.holter.beat_types import Measures
+from hthroughput.holter.beat_types import Measures, ventricular_chance
+from hthroughput.holter.intervals import Floats, over_stretches, running_mean, timing_features
+from hthroughput.holter.weights import load_weights
+from hthroughput.kernels.beat_sequences import AF_REACHES, score_af
+from hthroughput.kernels.tiles import pad_to
+from hthroughput.methods.gaps import runs
 from hthroughput.settings import FindingsSettings
+
+_CAPACITY = 1024
+# The network's own reach, and that of the running means among its features.
+_CONTEXT = sum(AF_REACHES) + 96
+_FEWEST_BEATS = 8
+# Log odds added for P waves that repeat, and for noise, each as (measures, log odds).
+_P_WAVES = ((0.15, 0.45, 0.8), (1.0, -3.0, -7.0))
+_NOISE = ((-3.6, -2.2), (0.0, -3.0))
+# An episode's log odds, summed over its beats, must reach this.
+_EVIDENCE = 30.0
+# Episodes join across a lapse whose log odds against AF sum to less than this.
+_LAPSE = 15.0
+# An episode ends where there is no beat for this long.
+_SILENCE_SECONDS = 10.0
 
 
 def find_af(
@@ -13,9 +32,59 @@ def find_af(
     readable: NDArray[np.bool_],
     settings: FindingsSettings,
 ) -> NDArray[np.bool_]:
-    """Which seconds are in AF. Without `measures`, the beats' `times` in seconds decide alone."""
-    if len(times) < 40:
-        return np.zeros(len(readable), bool)
-    change = np.abs(np.diff(np.log(np.diff(times) + 1e-3)))
-    share = np.convolve(change > 0.08, np.ones(31) / 31, "same")
-    return readable & (np.interp(np.arange(len(readable)), times[1:-1], share) > 0.55)
+    """Which seconds are in AF. Without `measures`, the beats' `times` in seconds decide alone.
+
+    Only `readable` seconds can be in AF, and no episode is shorter than `af_min_seconds`.
+    """
+    af = np.zeros(len(readable), bool)
+    if len(times) < _FEWEST_BEATS:
+        return af
+    for first, stop in _episodes(_log_odds(times, measures, settings.models)):
+        beats = times[first:stop]
+        for piece in np.split(beats, np.flatnonzero(np.diff(beats) > _SILENCE_SECONDS) + 1):
+            af[max(int(piece[0] - 0.5), 0) : int(piece[-1] + 0.5) + 1] = True
+    af &= readable
+    for start, stop in runs(af):
+        af[start:stop] = stop - start >= settings.af_min_seconds
+    return af
+
+
+def af_features(times: NDArray[np.float64], ventricular: Floats) -> Floats:
+    """What the network reads, as (beats, features). `ventricular` is a probability per beat."""
+    return np.vstack([timing_features(times), 2 * ventricular]).T
+
+
+def _log_odds(times: NDArray[np.float64], measures: Measures | None, models: str) -> Floats:
+    weights = load_weights("af", models)
+
+    def judge(beats: slice) -> Floats:
+        count = beats.stop - beats.start
+        wide = ventricular_chance(measures, beats) if measures else np.zeros(count, np.float32)
+        features = pad_to(af_features(times[beats], wide), _CAPACITY)
+        log_odds = np.asarray(score_af(weights, features))[:count]
+        if measures:
+            log_odds = log_odds + np.interp(measures["shape_p_wave"][beats], *_P_WAVES)
+            log_odds += np.interp(running_mean(measures["shape_noise"][beats], 8), *_NOISE)
+        return log_odds.astype(np.float32)
+
+    return over_stretches(judge, len(times), _CAPACITY, _CONTEXT)
+
+
+def _episodes(log_odds: Floats) -> list[tuple[int, int]]:
+    """The first beat and the end of each episode, from the sums of the log odds."""
+    edges = np.unique(np.r_[0, runs(log_odds > 0).ravel(), len(log_odds)])
+    sums = np.add.reduceat(log_odds, edges[:-1])
+    # A short record cannot gather as much evidence.
+    needed = min(_EVIDENCE, len(log_odds))
+    episodes, first, end, total, best = [], 0, 0, 0.0, 0.0
+    for start, stop, gain in zip(edges[:-1], edges[1:], sums.tolist(), strict=True):
+        if best == 0:
+            first, total = start, 0.0
+        total += gain
+        if total > best:
+            best, end = total, stop
+        if total < max(best - _LAPSE, 0) or stop == len(log_odds):
+            if best >= needed:
+                episodes.append((first, end))
+            best = 0.0
+    return episodes

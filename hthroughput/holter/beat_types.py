@@ -1,4 +1,4 @@
-"""Beat types: measure each beat's shape within its block, then classify over the whole record."""
+"""Beat types: code each beat's shape within its block, then classify over the whole record."""
 
 from typing import Any
 
@@ -6,22 +6,67 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.codes import BeatType
+from hthroughput.holter.atrial_runs import sudden_tachycardia
+from hthroughput.holter.intervals import Floats, over_stretches, timing_features
+from hthroughput.holter.shape_features import ShapeFeatures, describe_beats
+from hthroughput.holter.weights import load_weights
+from hthroughput.kernels.beat_sequences import TYPE_REACHES, score_types, vote_on_shapes
+from hthroughput.kernels.tiles import pad_to
 from hthroughput.methods.block import Block
-from hthroughput.methods.filters import Band
 
 Measures = dict[str, NDArray[Any]]
+
+CODE_SIZE = 15
+# The first number of a shape code, times this, is the log odds that the beat is ventricular.
+VENTRICULAR_GAIN = 8
+_CODE_STEPS = 127
+_CAPACITY = 1024
+# Priors, in log odds: against V in AF, where any beat may be early, and against lone paced beats.
+_AF_DOUBT = 1.0
+_PACING_DOUBT = 3.0
+_CLEARLY_PACED = 4.0
 
 
 def measure_beats(
     block: Block, positions: NDArray[np.float64], usable: NDArray[np.bool_], models: str
 ) -> Measures:
-    """Each beat's correlation with the block's median beat."""
-    if not len(positions):
-        return {"likeness": np.zeros(0, np.float16)}
-    points = np.clip(positions.astype(int)[:, None] + np.arange(-24, 32, 2), 0, block.length - 1)
-    beats = np.hstack([trace.band(Band(1.0, 30.0))[points] for trace in block.traces])
-    beats /= np.linalg.norm(beats, axis=1, keepdims=True) + 1e-9
-    return {"likeness": (beats @ np.median(beats, axis=0)).astype(np.float16)}
+    """What `classify` and `find_af` need of each beat's signal, in 19 bytes a beat.
+
+    `positions` are sorted points of the block, and `usable` is per lead and second.
+    """
+    if len(positions):
+        features = describe_beats(block, positions, usable)
+        code, p_wave, noise = code_shapes(features, models), features.p_wave, features.noise
+    else:
+        code, p_wave, noise = np.zeros((0, CODE_SIZE), np.int8), np.zeros(0), np.zeros(0)
+    return {
+        "shape_code": code,
+        "shape_p_wave": p_wave.astype(np.float16),
+        "shape_noise": noise.astype(np.float16),
+    }
+
+
+def code_shapes(features: ShapeFeatures, models: str) -> NDArray[np.int8]:
+    """Each beat's shape code: the weighted mean of the usable leads' votes."""
+    weights = load_weights("beat_types", models)
+    parts = []
+    for first in range(0, len(features.p_wave), _CAPACITY):
+        beats = slice(first, first + _CAPACITY)
+        shared = pad_to(features.shared[:, beats].T, _CAPACITY)
+        votes = sum(
+            np.asarray(vote_on_shapes(weights, pad_to(own.T, _CAPACITY), shared))[: len(usable)]
+            * usable[:, None]
+            for own, usable in zip(features.own[..., beats], features.usable[:, beats], strict=True)
+        )
+        parts.append(np.asarray(votes))
+    joined = np.concatenate(parts)
+    return np.rint(joined[:, 1:] * (_CODE_STEPS / joined[:, :1])).astype(np.int8)
+
+
+def ventricular_chance(measures: Measures, beats: slice) -> Floats:
+    """The probability that each of these beats is ventricular, before its context is heard."""
+    log_odds = measures["shape_code"][beats, 0] * np.float32(VENTRICULAR_GAIN / _CODE_STEPS)
+    return 1 / (1 + np.exp(-log_odds))
 
 
 def classify(
@@ -31,10 +76,34 @@ def classify(
     readable: NDArray[np.bool_],
     models: str,
 ) -> NDArray[np.uint8]:
-    """The `BeatType` of each beat, at `times` in seconds."""
-    types = np.full(len(times), BeatType.N, np.uint8)
-    intervals = np.diff(times)
-    types[2:][intervals[1:] < 0.8 * intervals[:-1]] = BeatType.S
-    types[af[np.minimum(times.astype(int), len(af) - 1)]] = BeatType.N
-    types[measures["likeness"] < 0.6] = BeatType.V
+    """The `BeatType` of each beat at `times`, in seconds. `af` and `readable` are per second."""
+    if not len(times):
+        return np.zeros(0, np.uint8)
+    weights = load_weights("beat_types", models)
+
+    def judge(beats: slice) -> NDArray[np.uint8]:
+        code = measures["shape_code"][beats] * np.float32(1 / _CODE_STEPS)
+        features = np.hstack([code, timing_features(times[beats]).T])
+        logits = np.asarray(score_types(weights, pad_to(features, _CAPACITY)))[: len(features)]
+        seconds = np.minimum(times[beats].astype(np.intp), len(af) - 1)
+        types = _decide(logits.T.copy(), af[seconds])
+        types[~readable[seconds]] = BeatType.Q
+        return types
+
+    types = over_stretches(judge, len(times), _CAPACITY, sum(TYPE_REACHES))
+    racing = np.flatnonzero(sudden_tachycardia(times, types) & (types == BeatType.N))
+    types[racing[~af[np.minimum(times[racing].astype(np.intp), len(af) - 1)]]] = BeatType.S
     return types
+
+
+def _decide(logits: Floats, in_af: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """The types of a stretch of beats, from logits of (classes, beats), which it changes."""
+    normal, early, ventricular, paced, artefact = logits
+    normal[in_af] = np.logaddexp(normal[in_af], early[in_af])
+    early[in_af] = -np.inf
+    ventricular[in_af] -= _AF_DOUBT
+    lead = paced - np.maximum(np.maximum(normal, early), ventricular)
+    # A pacemaker is there or not: clear cases speak for the unclear ones around them.
+    paced += _PACING_DOUBT / 2 if (lead > _CLEARLY_PACED).mean() > 0.02 else -_PACING_DOUBT
+    np.maximum(paced, artefact, out=paced)
+    return logits[: len(BeatType)].argmax(axis=0).astype(np.uint8)
