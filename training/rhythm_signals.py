@@ -81,7 +81,8 @@ class Noises:
         rng = self._rng
         noise = self._piece(points)
         if rng.random() < 0.4:
-            noise = (noise + np.float32(rng.uniform(0.3, 1)) * self._piece(points)) / 1.2
+            noise += np.float32(rng.uniform(0.3, 1)) * self._piece(points)
+            noise /= 1.2
         if rng.random() < 0.35:
             noise = noise * (3 * _drift(rng, points, rng.uniform(1.5, 6))).clip(0.02, 1)
         return noise

@@ -35,7 +35,7 @@ def measure_block(block: Block, beats: Beats, settings: FindingsSettings) -> Arr
         "noise": np.where(usable, ratings.noise, np.inf).min(axis=0).astype(np.float16),
         "ventricular": odds.astype(np.float16),
         "fibrillation": kind.astype(np.float16),
-        "doubted": pauses.find_doubts(block, beats.position, usable, settings.pause_seconds),
+        "still": pauses.find_still(block, beats.position, usable, settings.pause_seconds),
     }
     measures = beat_types.measure_beats(block, beats.position, usable, settings.models)
     onset, offset = qrs_bounds.delineate(block, beats.position, usable, settings.models)
@@ -43,7 +43,8 @@ def measure_block(block: Block, beats: Beats, settings: FindingsSettings) -> Arr
         "time": block.start + beats.position / FS,
         "before": ((beats.position - onset) / FS).astype(np.float32),
         "after": ((offset - beats.position) / FS).astype(np.float32),
-    } | {_MEASURE + name: values for name, values in measures.items()}
+        **{_MEASURE + name: values for name, values in measures.items()},
+    }
     own = block.owns(beats.position)
     core = {name: values[block.core] for name, values in by_second.items()}
     return core | {name: values[own] for name, values in by_beat.items()}
@@ -60,38 +61,46 @@ def conclude(
     quality = np.ascontiguousarray(joined("quality").T)
     unusable = (quality != Quality.USABLE).all(axis=0)
     odds, kind = joined("ventricular"), joined("fibrillation")
-    rhythm = fibrillation.find_sustained(odds, kind)
-    rhythm[(rhythm == Rhythm.N) & unusable] = Rhythm.NOISE
-    readable = ~np.isin(rhythm, (Rhythm.VF, Rhythm.NOISE))
+    sustained = fibrillation.find_sustained(odds, kind)
+    in_vf, in_vt = sustained == Rhythm.VF, sustained == Rhythm.VT
+    readable = ~in_vf & (in_vt | ~unusable)
 
     times = joined("time")
     sample = np.rint(times * fs).astype(np.int64)
-    second = np.minimum(sample / fs, len(rhythm) - 1).astype(np.int32)
+    second = np.minimum(sample / fs, len(readable) - 1).astype(np.int32)
     # A beat needs a sample on each side for its bounds.
     kept = readable[second] & (sample > 0) & (sample < n_samples - 1)
     kept &= np.diff(times, prepend=-1) > _TWIN_SECONDS
-    times, sample, second = times[kept], sample[kept], second[kept]
+    names = [name for name in parts[0] if name.startswith(_MEASURE)]
+    measures = {name.removeprefix(_MEASURE): joined(name)[kept] for name in names}
+    in_af = af.find_af(times[kept], measures, readable, settings)
+    types = np.zeros(len(times), np.uint8)
+    types[kept] = beat_types.classify(times[kept], measures, in_af, readable, settings.models)
+    del measures
+
+    in_vt &= ~tachycardia.refute_sustained(
+        sustained, odds, kind, times[kept], types[kept], settings
+    )
+    types[in_vt[second]] = BeatType.V
+    readable &= in_vt | ~unusable
+    kept &= readable[second]
+    rhythm = np.select(
+        [in_vf, in_vt, ~readable, in_af], [Rhythm.VF, Rhythm.VT, Rhythm.NOISE, Rhythm.AFIB]
+    ).astype(np.uint8)
+
+    times, sample, second, types = times[kept], sample[kept], second[kept], types[kept]
     onset, offset = _bounds(
         sample,
         (times - joined("before")[kept]) * fs,
         (times + joined("after")[kept]) * fs,
         n_samples,
     )
-
-    names = [name for name in parts[0] if name.startswith(_MEASURE)]
-    measures = {name.removeprefix(_MEASURE): joined(name)[kept] for name in names}
-    in_af = af.find_af(times, measures, readable, settings)
-    types = beat_types.classify(times, measures, in_af, readable, settings.models)
-    refuted = tachycardia.refute_sustained(rhythm, odds, kind, times, types, settings)
-    rhythm[refuted] = Rhythm.N
-    types[rhythm[second] == Rhythm.VT] = BeatType.V
-    rhythm[in_af & (rhythm == Rhythm.N)] = Rhythm.AFIB
-
-    trusted = joined("noise")[second] < _RUN_NOISE
-    first, last = tachycardia.find_runs(times, types, trusted, settings).T
+    first, last = tachycardia.find_runs(
+        times, types, joined("noise")[second] < _RUN_NOISE, settings
+    ).T
     vt_runs = np.column_stack([onset[first], offset[last] + 1])
-    doubted = joined("doubted") | ~readable | (rhythm == Rhythm.VT)
-    before_pause = pauses.find_pauses(times, doubted, settings.pause_seconds)
+    still = joined("still") & readable & ~in_vt
+    before_pause = pauses.find_pauses(times, still, settings.pause_seconds)
     arrays = build_timeline(rhythm, vt_runs, fs, n_samples) | {
         "quality": quality,
         "beat_sample": sample,

@@ -18,27 +18,27 @@ _HELD_SECONDS = 0.6
 _STEEPEST = 0.5
 _QRS_POINTS = np.arange(-15, 16)
 _NEIGHBOURS = 5
+# Two blocks may place one beat this many points apart.
+_SLACK = 12
 
 
-def find_doubts(
-    block: Block, positions: NDArray[np.float64], usable: Mask, shortest: float
-) -> Mask:
-    """Mark the seconds of the intervals of `shortest` seconds or more that no lead vouches for."""
-    doubted = np.zeros(block.seconds, bool)
+def find_still(block: Block, positions: NDArray[np.float64], usable: Mask, shortest: float) -> Mask:
+    """Mark the seconds of intervals of `shortest` seconds or more that a lead vouches for."""
+    still = np.zeros(block.seconds, bool)
     edges = np.concatenate([[0], positions, [block.length]])
-    for number in np.flatnonzero(np.diff(edges) >= (shortest - 0.05) * FS):
+    for number in np.flatnonzero(np.diff(edges) >= shortest * FS - _SLACK):
         start, stop = int(edges[number] + _AFTER * FS), int(edges[number + 1] - _BEFORE * FS)
         seconds = slice(start // FS, stop // FS + 1)
         beats = positions[max(number - _NEIGHBOURS, 0) : number + _NEIGHBOURS].astype(int)
-        if not any(
-            good[seconds].all() and _is_still(trace, block.fs, start, stop, beats)
+        if any(
+            good[seconds].all() and _vouches(trace, block.fs, start, stop, beats)
             for trace, good in zip(block.traces, usable, strict=True)
         ):
-            doubted[seconds] = True
-    return doubted
+            still[(start - _SLACK) // FS : (stop + _SLACK) // FS + 1] = True
+    return still
 
 
-def _is_still(trace: Trace, fs: float, start: int, stop: int, beats: NDArray[np.intp]) -> bool:
+def _vouches(trace: Trace, fs: float, start: int, stop: int, beats: NDArray[np.intp]) -> bool:
     """Whether a lead stays attached from point `start` to `stop`, and nothing like a beat shows."""
     if not len(beats) or trace.gaps[start:stop].any():
         return False
@@ -54,9 +54,9 @@ def _is_still(trace: Trace, fs: float, start: int, stop: int, beats: NDArray[np.
     )
 
 
-def find_pauses(times: NDArray[np.float64], doubted: Mask, shortest: float) -> NDArray[np.intp]:
-    """The number of the beat before each pause. No pause includes a `doubted` second."""
+def find_pauses(times: NDArray[np.float64], still: Mask, shortest: float) -> NDArray[np.intp]:
+    """The number of the beat before each pause. Every second of a pause must be `still`."""
     before = np.flatnonzero(np.diff(times) >= shortest)
-    doubts = np.concatenate([[0], np.cumsum(doubted, dtype=np.int32)])
+    doubts = np.concatenate([[0], np.cumsum(~still, dtype=np.int32)])
     first, last = (times[before] + _AFTER).astype(int), (times[before + 1] - _BEFORE).astype(int)
     return before[doubts[last + 1] == doubts[first]]
