@@ -7,68 +7,48 @@ import argparse
 import os
 import platform
 import re
-import subprocess
-import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
-from multiprocessing import get_context
 from pathlib import Path
+
+from benchmarks.accuracy.markdown import table
+from benchmarks.speed.commands import run
+from benchmarks.summaries import record_name, store_days
+from hthroughput.store.store import Store
 
 _PAGE = Path(__file__).parents[1] / "docs" / "population.md"
 _FIGURES = re.compile(r"(?<=<!-- benchmark -->\n).*(?=<!-- end of benchmark -->)", re.DOTALL)
 _DIFFERENT_DAYS = 50
 
 
-def _generate(folder: Path, numbers: range) -> None:
-    from benchmarks.summaries import record_name, store_days
-    from hthroughput.store.store import Store
-
-    store_days(Store.create(folder / "store"), numbers, _DIFFERENT_DAYS)
-    rows = (f"{record_name(n)},{'ABC'[n % 5 % 3]},{50 + n % 60}\n" for n in range(numbers.stop))
-    (folder / "cohort.csv").write_text("record,arm,weight\n" + "".join(rows))
-
-
-def _run(folder: Path) -> tuple[float, float]:
-    """The seconds and the peak MiB of one whole command."""
-    options = ("--metadata", folder / "cohort.csv", "--by", "arm")
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "hthroughput", "population", folder / "store", *options],
-        stdout=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    return time.perf_counter() - began, usage.ru_maxrss / 2 ** (
-        20 if sys.platform == "darwin" else 10
-    )
+def _night(folder: Path, numbers: range) -> list[str]:
+    """Add these records, and give the time and the peak memory of the whole command."""
+    store, cohort = folder / "store", folder / "cohort.csv"
+    store_days(Store.create(store), numbers, _DIFFERENT_DAYS)
+    rows = (f"{record_name(n)},{'ABC'[n % 3]},{50 + n % 60}\n" for n in range(numbers.stop))
+    cohort.write_text("record,arm,weight\n" + "".join(rows))
+    os.sync()
+    command = ["hthroughput", "population", store, "--metadata", cohort, "--by", "arm"]
+    cost = run(command, {}, memory=True)
+    return [f"{cost.seconds:.1f} s", f"{cost.gib:.2f} GiB"]
 
 
 def measure(counts: list[int], work: Path | None) -> str:
     """A Markdown table of a first run and of a night with 1% new records, for each count."""
-    lines = [
-        "| Records | First run | Peak memory | With 1% new | Peak memory | Page |",
-        "|--:|--:|--:|--:|--:|--:|",
-    ]
-    # A child's peak starts from its parent's, so the summaries are made in another process.
-    with ProcessPoolExecutor(1, get_context("spawn")) as generator:
-        for count in counts:
-            with tempfile.TemporaryDirectory(dir=work) as name:
-                folder, cells = Path(name), [f"{count:,}"]
-                for numbers in (range(count), range(count, count + count // 100)):
-                    generator.submit(_generate, folder, numbers).result()
-                    os.sync()
-                    cells += "{:.1f} s|{:,.0f} MiB".format(*_run(folder)).split("|")
-                size = (folder / "store" / "population" / "index.html").stat().st_size
-                lines.append(f"| {' | '.join(cells)} | {size / 1e6:.1f} MB |")
-    machine = (
-        f"{os.cpu_count()} {platform.machine()} cores, {platform.system()}, "
-        f"Python {platform.python_version()}, pyarrow {version('pyarrow')}."
+    rows = []
+    for count in counts:
+        with tempfile.TemporaryDirectory(dir=work) as name:
+            folder = Path(name)
+            first = _night(folder, range(count))
+            later = _night(folder, range(count, count + count // 100))
+            size = (folder / "store" / "population" / "index.html").stat().st_size
+        rows.append([f"{count:,}", *first, *later, f"{size / 1e6:.1f} MB"])
+    figures = table("Records | First run | Peak memory | With 1% new | Peak memory | Page", rows)
+    return (
+        f"{figures}\n\n{os.cpu_count()} {platform.machine()} cores at a load average of "
+        f"{os.getloadavg()[1]:.1f}, {platform.system()}, Python {platform.python_version()}, "
+        f"pyarrow {version('pyarrow')}.\n"
     )
-    return "\n".join([*lines, "", machine, ""])
 
 
 def main() -> None:
@@ -81,9 +61,9 @@ def main() -> None:
     page = arguments.page.read_text(encoding="utf-8")
     if not _FIGURES.search(page):
         parser.error(f"{arguments.page} has no benchmark markers")
-    table = measure(arguments.records, arguments.work)
-    print(table)
-    arguments.page.write_text(_FIGURES.sub(table, page), encoding="utf-8")
+    figures = measure(arguments.records, arguments.work)
+    print(figures)
+    arguments.page.write_text(_FIGURES.sub(figures, page), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -53,6 +53,11 @@ def some(names: list[str], most: int = 10) -> str:
     return ", ".join(names[:most]) + more
 
 
+def encodable(words: str) -> str:
+    """Spell out the bytes of a file name that is not UTF-8, which no table could hold."""
+    return words.encode(errors="backslashreplace").decode()
+
+
 def figure(field: Field, value: float | None, unit: bool = True) -> str:
     """A summary figure, with its unit unless told otherwise."""
     if field.kind == "share":

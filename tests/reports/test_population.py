@@ -175,6 +175,15 @@ def test_a_damaged_summary_is_a_failure(store):
     assert "cannot be read" in read_csv(store, "failures")[0]["reason"]
 
 
+def test_paths_that_are_not_utf_8_do_not_stop_the_run(store):
+    path = "/in/Z\udcfcrich.edf"
+    add_record(store, "a", warnings=(f"{path} is cut short",))
+    store.write_failure(Failure("b", path, f"{path} is empty"))
+    run(store)
+    assert read_csv(store, "failures")[0]["reason"] == "/in/Z\\udcfcrich.edf is empty"
+    assert read_parquet(store).warnings[0].endswith("rich.edf is cut short")
+
+
 def test_mixed_settings_are_named(store):
     add_record(store, "a")
     add_record(store, "b")

@@ -110,6 +110,22 @@ def test_tiny_and_flat_records_say_what_is_missing(analysed):
     assert not re.search(r"\b(nan|None|inf|False)\b", flat + tiny)
 
 
+def test_a_record_shorter_than_one_drawn_point_has_a_report(store):
+    store_recording(store, "a", from_array(np.array([0.1, 0.3, 0.2]), 2000))
+    assert not write_reports(store.files.url()).failed
+
+
+def test_of_many_leads_the_usable_ones_are_shown(store):
+    signal = generate([("sinus", 40)], leads=5).signal
+    signal[[0, 2]] = 0
+    store_recording(store, "a", from_array(signal, 250, list("ABCDE")), analysed=(0, 1, 2, 3, 4))
+    write_reports(store.files.url())
+    labels = re.findall(
+        r'class="start strong"[^>]*>(\w)<', store.files.read("reports/a.html").decode()
+    )
+    assert set(labels) == set("BDE")
+
+
 def test_methods_that_are_off_are_left_out(store):
     settings = Settings.from_dict({"cpsd": {"enabled": False}, "index_j": {"enabled": False}})
     store_recording(

@@ -1,6 +1,6 @@
 """Population statistics from the stored summaries: tables, and one page."""
 
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -18,6 +18,7 @@ from hthroughput.reports.population.page import render_population
 from hthroughput.reports.population.sheet import read_sheet
 from hthroughput.reports.population.snapshot import FOLDER, STATE, Snapshot, take_snapshot
 from hthroughput.reports.population.tables import SCHEMAS
+from hthroughput.reports.text import encodable
 from hthroughput.store.entry import Failure
 from hthroughput.store.files import Location
 from hthroughput.store.store import Store
@@ -87,8 +88,10 @@ def _tables(snapshot: Snapshot, records: pa.Table, cohort: Metadata | None) -> d
     unknown, without = (cohort.unknown_ids, cohort.records_without_row) if cohort else ([], [])
     sides = ["metadata"] * len(unknown) + ["store"] * len(without)
     unmatched = {"id": unknown + without, "only_in": sides}
-    texts = pa.schema({field.name: pa.string() for field in fields(Failure)})
-    return contents | {
-        "failures.csv": pa.Table.from_pylist(list(map(asdict, snapshot.failures)), texts),
-        "unmatched.csv": pa.table(unmatched, pa.schema(dict.fromkeys(unmatched, pa.string()))),
+    failures = {
+        field.name: [encodable(getattr(failure, field.name)) for failure in snapshot.failures]
+        for field in fields(Failure)
     }
+    for name, texts in (("failures.csv", failures), ("unmatched.csv", unmatched)):
+        contents[name] = pa.table(texts, pa.schema(dict.fromkeys(texts, pa.string())))
+    return contents

@@ -1,5 +1,6 @@
 """What differs: between this run and the last, and between the records' settings."""
 
+import json
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -74,7 +75,7 @@ def warn_of_mixed_settings(store: Store, state: State) -> list[str]:
 
 def _flatten(tables: dict[str, dict[str, Any]]) -> dict[str, str]:
     return {
-        f"{table}.{name}": repr(value)
+        f"{table}.{name}": json.dumps(value)
         for table, values in tables.items()
         for name, value in values.items()
     }

@@ -13,6 +13,7 @@ from hthroughput.holter.summary.fields import EPISODES, FIELDS, HOURLY
 from hthroughput.holter.summary.hourly import clock_seconds
 from hthroughput.holter.summary.published import MEASURES, PERCENTILES
 from hthroughput.reports.flags import raised
+from hthroughput.reports.text import encodable
 from hthroughput.store.entry import Entry
 
 FLAG_SEPARATOR = "; "
@@ -108,7 +109,7 @@ def _record_row(entry: Entry) -> dict[str, Any]:
         "fs": entry.fs,
         "empty_reasons": "; ".join(f"{' '.join(names)}: {why}" for why, names in reasons.items()),
         "warning_count": len(entry.warnings),
-        "warnings": "\n".join(entry.warnings),
+        "warnings": encodable("\n".join(entry.warnings)),
         "settings_id": hashlib.sha256(analysis).hexdigest()[:10],
         "version": entry.version,
     }

@@ -16,8 +16,8 @@ from hthroughput.settings import FS, Settings
 from hthroughput.store.entry import Entry
 from hthroughput.store.store import Store
 
-# More leads than this would crowd a strip or a trend; the tables list them all.
-MOST_LEADS = 3
+# More leads would crowd a strip or a trend, so the most usable are shown. The tables list all.
+_MOST_LEADS = 3
 _VARIABLES = (
     *("quality", "rhythm", "beat_sample", "beat_type", "qrs_onset", "qrs_offset"),
     *("episode_start", "episode_stop", "episode_rhythm", "pause_start", "pause_stop"),
@@ -43,7 +43,8 @@ class StoredRecord:
         self.course = Course(self.arrays, entry.fs, entry.n_samples)
         self.clock = Clock(entry.seconds, entry.start_time, entry.start_date)
         self.settings = Settings.from_dict(entry.settings)
-        self.shown_leads = range(min(len(entry.analysed), MOST_LEADS))
+        usable = np.round([lead["quality"]["usable"] for lead in self.summary["leads"]], 1)
+        self.shown_leads = sorted(np.argsort(-usable, kind="stable")[:_MOST_LEADS].tolist())
 
     def longest(self, kind: str) -> list[dict[str, Any]]:
         """The summary's episodes of one kind, the longest first."""
@@ -54,7 +55,8 @@ class StoredRecord:
     def filtered(self, start: float, stop: float, band: Band, leads: Sequence[int]) -> Stretch:
         """These analysed leads between two times, as far as the record reaches."""
         fs, n_samples = self.entry.fs, self.entry.n_samples
-        points = np.arange(max(round(start * FS), 0), round(min(stop, n_samples / fs) * FS))
+        origin = max(round(start * FS), 0)
+        points = np.arange(origin, max(round(min(stop, n_samples / fs) * FS), origin + 1))
         low, high = points[0] // FS, points[-1] // FS + 1
         halo = band.halo / FS + 1
         first = max(math.ceil((low - halo) * fs), 0)

@@ -83,9 +83,9 @@ def _paper(
     _mark_rhythms(record, chart, moment.start, top + 0.3, top + 1.5)
     _mark_beats(record, chart, moment.start, top)
     steps = left + np.array([0.3, 1, 1, 3.5, 3.5, 4.2]) / _MM_PER_SECOND
-    for lead, baseline in zip(record.shown_leads, baselines, strict=True):
+    for lead, signal, baseline in zip(record.shown_leads, stretch.leads, baselines, strict=True):
         chart.line(steps, baseline + pulse * np.array([0, 0, 1, 1, 0, 0]), "trace")
-        chart.line(stretch.times, baseline + gain * stretch.leads[lead], "trace")
+        chart.line(stretch.times, baseline + gain * signal, "trace")
         name = record.entry.lead_names[lead]
         chart.text(left, baseline + pulse + 1.7, name, "start strong", (2, 0))
     return chart

@@ -151,7 +151,7 @@ def method(record: StoredRecord, name: str) -> Chart | None:
     chart = _chart(record, measure.label, 88, (0, ticks[-1]))
     chart.y_axis(labelled(ticks))
     chart.band(_middles(edges), low, high, "range plain")
-    for lead in reversed(record.shown_leads):
+    for lead in reversed(range(len(mean))):
         chart.line(_middles(edges), mean[lead], f"line thin series{lead}")
     for limit in limits:
         chart.rules(0, limit, record.entry.seconds, limit, "threshold")
