@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 import wfdb
 
+from hthroughput.codes import Rhythm
+from hthroughput.holter.pipeline import analyse_recording
+from hthroughput.readers.array import from_array
+from hthroughput.settings import Settings
 from hthroughput.synthetic import archive, generate, write_demo_archive, write_record
 from hthroughput.synthetic.schedule import RHYTHMS
 from tests.readers.files import millivolts, open_path
@@ -61,3 +65,13 @@ def test_the_demo_has_a_full_day_and_is_written_once(tmp_path, monkeypatch):
     assert len(written) == 6
     write_demo_archive(tmp_path)
     assert written == {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+
+
+def test_the_analysis_finds_what_was_put_in():
+    events = [("af", 90), ("pause", 4), ("vt", 15), ("vf", 30), ("unreadable", 30)]
+    ecg = generate([*(part for event in events for part in (("sinus", 60), event)), ("sinus", 60)])
+    found = analyse_recording(from_array(ecg.signal, ecg.fs), (0, 1), Settings()).arrays
+    for stretch in ecg.stretches:
+        middle = int(stretch.start + stretch.stop) // 2
+        assert Rhythm(found["rhythm"][middle]).name == RHYTHMS[stretch.kind], stretch
+    assert len(found["pause_start"]) == 1
