@@ -25,14 +25,14 @@ class Examples:
     """The detected beats of many strips, end to end, with the beats on the first axis.
 
     Attributes:
-        own, shared, usable: as in `ShapeFeatures`, always for two leads.
+        own, shared: as in `ShapeFeatures`. Where `two_leads` is false, `own` holds one lead twice.
         allowed: for each of `CLASSES`, whether the label allows it.
         strip, fold: where each beat comes from.
     """
 
     own: NDArray[np.float16]
     shared: NDArray[np.float16]
-    usable: NDArray[np.bool_]
+    two_leads: NDArray[np.bool_]
     timing: NDArray[np.float16]
     allowed: NDArray[np.bool_]
     strip: NDArray[np.intp]
@@ -59,7 +59,7 @@ def make_examples(rng: np.random.Generator) -> Examples:
             if database not in _PARTLY_MARKED:
                 strip = _change_rhythm(strip, read_strip(rng.choice(own_donors)), rng)
             strip = strip_edits.change_speed(strip_edits.change_leads(strip, rng), rng)
-            if rng.random() < 0.35:
+            if rng.random() < 0.4:
                 strip = strip_edits.add_noise(strip, rng)
             if arrays := _describe(strip, UNKNOWN if database in _PARTLY_MARKED else "X"):
                 count = len(arrays[0])
@@ -103,7 +103,7 @@ def _describe(strip: Strip, unmatched: str) -> tuple[NDArray[np.generic], ...]:
     return (
         features.own[[0, -1]].transpose(2, 0, 1).astype(np.float16),
         features.shared.T.astype(np.float16),
-        np.tile([True, leads == 2], (len(positions), 1)),
+        np.full(len(positions), leads == 2),
         timing_features(positions / FS).T.astype(np.float16),
         np.stack([np.strings.find(labels, name) >= 0 for name in CLASSES], axis=1),
     )

@@ -16,13 +16,13 @@ from training.fitting import Model, initial_weights, minimise, run_script
 SEED = 3
 SHAPE_WIDTHS = (48, 32)
 WIDTH = 24
-STEPS = 2500
-RUNS = 32
-RUN_BEATS = 32
+STEPS = 4000
+RUNS = 44
+RUN_BEATS = 24
 # How much a beat of each class counts, and how much more often a run is drawn around it.
-CLASS_WEIGHTS = np.array([1, 1.5, 1.5, 1, 0.7], np.float32)
-CLASS_APPEAL = np.array([1, 8, 6, 1, 2])
-FEATURE_NOISE = 0.15
+CLASS_WEIGHTS = np.array([1, 1, 2.4, 0.7, 1], np.float32)
+CLASS_APPEAL = np.array([1, 8, 6, 1, 6])
+FEATURE_NOISE = 0.12
 
 
 @cache
@@ -33,14 +33,13 @@ def examples() -> Examples:
 
 def loss(weights: Model, batch: tuple[jax.Array, ...]) -> jax.Array:
     """Cross-entropy of the allowed classes, and of the shape code's own word on V beats."""
-    own, shared, usable, timing, allowed = batch
-    votes = sum(
-        jnp.where(usable[:, lead, None], vote_on_shapes(weights, own[lead], shared), 0)
-        for lead in range(len(own))
-    )
-    code = jnp.asarray(votes)[:, 1:] / jnp.asarray(votes)[:, :1]
+    own, shared, two_leads, timing, allowed = batch
+    first, second = (vote_on_shapes(weights, lead, shared) for lead in own)
+    votes = first + jnp.where(two_leads[:, None], second, 0)
+    code = votes[:, 1:] / votes[:, :1]
     present = jnp.any(timing != 0, axis=1, keepdims=True)
-    logits = score_types(weights, jnp.where(present, jnp.hstack([code, timing]), 0))
+    features = jnp.where(present, jnp.hstack([code, timing]), 0).reshape(RUNS, RUN_BEATS, -1)
+    logits = score_types(weights, features).reshape(-1, len(CLASSES))
     errors = jax.nn.logsumexp(logits, axis=1) - jax.nn.logsumexp(logits, axis=1, where=allowed)
     importance = jnp.min(jnp.where(allowed, CLASS_WEIGHTS[None], jnp.inf), axis=1)
     may_be = allowed[:, CLASSES.index("V")]
@@ -86,7 +85,7 @@ def fit(held_out: int | None) -> Model:
         return (
             noisy(pool.own[beats].transpose(1, 0, 2)),
             noisy(pool.shared[beats]),
-            pool.usable[beats],
+            pool.two_leads[beats],
             pool.timing[beats].astype(np.float32) * present,
             pool.allowed[beats] | ~present,
         )

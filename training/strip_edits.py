@@ -118,9 +118,10 @@ def add_wide_rhythm(strip: Strip, wide: NDArray[np.float64], rng: Generator) -> 
     """
     cycles, labels = _cycles(strip), strip.labels[1:-1].copy()
     intervals = np.diff(strip.points)[:-1].astype(float)
-    kind = rng.choice(["block", "fixed", "following"], p=[0.5, 0.38, 0.12])
+    kind = rng.choice(["block", "fixed", "following"], p=[0.45, 0.43, 0.12])
     on = np.exp(rng.uniform(2.5 if kind == "block" else 1, 5.5))
-    chosen = _episodes(len(labels), on, rng.choice([1, on, 3 * on]), rng) & (labels == "N")
+    chosen = _episodes(len(labels), on, rng.choice([1, on, 3 * on]), rng)
+    chosen &= np.isin(labels, ["N", "S"] if kind == "block" else ["N"])
     stretch = rng.uniform(0.75, 1.05) if kind == "block" else rng.uniform(1, 1.25)
     wide = wide[rng.permutation(2)] * rng.choice([-1, 1], (2, 1))
     wide = np.array([np.interp(_CYCLE / stretch, _CYCLE, lead) for lead in wide])

@@ -4,20 +4,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.holter.beat_types import Measures, ventricular_chance
-from hthroughput.holter.intervals import Floats, over_stretches, running_mean, timing_features
+from hthroughput.holter.intervals import (
+    TIMING_REACH,
+    Floats,
+    over_stretches,
+    running_mean,
+    timing_features,
+)
 from hthroughput.holter.weights import load_weights
 from hthroughput.kernels.beat_sequences import AF_REACHES, score_af
 from hthroughput.kernels.tiles import pad_to
 from hthroughput.methods.gaps import runs
 from hthroughput.settings import FindingsSettings
 
-_CAPACITY = 1024
-# The network's own reach, and that of the running means among its features.
-_CONTEXT = sum(AF_REACHES) + 96
+_CAPACITY = 2048
+_CONTEXT = sum(AF_REACHES) + TIMING_REACH
 _FEWEST_BEATS = 8
 # Log odds added for P waves that repeat, and for noise, each as (measures, log odds).
-_P_WAVES = ((0.15, 0.45, 0.8), (1.0, -3.0, -7.0))
-_NOISE = ((-3.6, -2.2), (0.0, -3.0))
+_P_WAVES = ((0.2, 0.5, 0.8), (1.0, -3.0, -7.0))
+_NOISE = ((-3.3, -2.2), (0.0, -2.5))
 # An episode's log odds, summed over its beats, must reach this.
 _EVIDENCE = 30.0
 # Episodes join across a lapse whose log odds against AF sum to less than this.
@@ -42,7 +47,7 @@ def find_af(
     for first, stop in _episodes(_log_odds(times, measures, settings.models)):
         beats = times[first:stop]
         for piece in np.split(beats, np.flatnonzero(np.diff(beats) > _SILENCE_SECONDS) + 1):
-            af[max(int(piece[0] - 0.5), 0) : int(piece[-1] + 0.5) + 1] = True
+            af[max(int(piece[0]) - 1, 0) : int(piece[-1]) + 2] = True
     af &= readable
     for start, stop in runs(af):
         af[start:stop] = stop - start >= settings.af_min_seconds

@@ -21,7 +21,8 @@ def sudden_tachycardia(times: NDArray[np.float64], types: NDArray[np.uint8]) -> 
     """
     inside = np.zeros(len(times), bool)
     starts = np.flatnonzero(types[2 * _BEATS + 1 : -2 * _BEATS] == BeatType.S) + 2 * _BEATS + 1
-    starts = starts[times[starts + _BEATS] - times[starts] < _BEATS * _SLOWEST_SECONDS]
+    ahead, behind = times[starts + _BEATS] - times[starts], times[starts] - times[starts - _BEATS]
+    starts = starts[ahead < np.minimum(_BEATS * _SLOWEST_SECONDS, behind)]
     around = np.diff(times[starts[:, None] + np.arange(-2 * _BEATS - 1, 2 * _BEATS)])
     before, after = np.median(around[:, : 2 * _BEATS], axis=1), around[:, 2 * _BEATS :]
     rate = np.median(after, axis=1)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hthroughput.codes import BeatType
 from hthroughput.holter.atrial_runs import sudden_tachycardia
-from hthroughput.holter.intervals import Floats, over_stretches, timing_features
+from hthroughput.holter.intervals import TIMING_REACH, Floats, over_stretches, timing_features
 from hthroughput.holter.shape_features import ShapeFeatures, describe_beats
 from hthroughput.holter.weights import load_weights
 from hthroughput.kernels.beat_sequences import TYPE_REACHES, score_types, vote_on_shapes
@@ -20,11 +20,13 @@ CODE_SIZE = 15
 # The first number of a shape code, times this, is the log odds that the beat is ventricular.
 VENTRICULAR_GAIN = 8
 _CODE_STEPS = 127
-_CAPACITY = 1024
+_SHAPES_AT_ONCE = 1024
+_CAPACITY = 2048
 # Priors, in log odds: against V in AF, where any beat may be early, and against lone paced beats.
 _AF_DOUBT = 1.0
 _PACING_DOUBT = 3.0
 _CLEARLY_PACED = 4.0
+_PACED_SHARE = 0.01
 
 
 def measure_beats(
@@ -49,18 +51,15 @@ def measure_beats(
 def code_shapes(features: ShapeFeatures, models: str) -> NDArray[np.int8]:
     """Each beat's shape code: the weighted mean of the usable leads' votes."""
     weights = load_weights("beat_types", models)
-    parts = []
-    for first in range(0, len(features.p_wave), _CAPACITY):
-        beats = slice(first, first + _CAPACITY)
-        shared = pad_to(features.shared[:, beats].T, _CAPACITY)
-        votes = sum(
-            np.asarray(vote_on_shapes(weights, pad_to(own.T, _CAPACITY), shared))[: len(usable)]
-            * usable[:, None]
-            for own, usable in zip(features.own[..., beats], features.usable[:, beats], strict=True)
-        )
-        parts.append(np.asarray(votes))
-    joined = np.concatenate(parts)
-    return np.rint(joined[:, 1:] * (_CODE_STEPS / joined[:, :1])).astype(np.int8)
+    count = len(features.p_wave)
+    votes = np.zeros((count, 1 + CODE_SIZE), np.float32)
+    for first in range(0, count, _SHAPES_AT_ONCE):
+        beats = slice(first, first + _SHAPES_AT_ONCE)
+        shared = pad_to(features.shared[:, beats].T, _SHAPES_AT_ONCE)
+        for own, usable in zip(features.own[..., beats], features.usable[:, beats], strict=True):
+            vote = np.asarray(vote_on_shapes(weights, pad_to(own.T, _SHAPES_AT_ONCE), shared))
+            votes[beats] += vote[: len(usable)] * usable[:, None]
+    return np.rint(votes[:, 1:] * (_CODE_STEPS / votes[:, :1])).astype(np.int8)
 
 
 def ventricular_chance(measures: Measures, beats: slice) -> Floats:
@@ -90,7 +89,7 @@ def classify(
         types[~readable[seconds]] = BeatType.Q
         return types
 
-    types = over_stretches(judge, len(times), _CAPACITY, sum(TYPE_REACHES))
+    types = over_stretches(judge, len(times), _CAPACITY, sum(TYPE_REACHES) + TIMING_REACH)
     racing = np.flatnonzero(sudden_tachycardia(times, types) & (types == BeatType.N))
     types[racing[~af[np.minimum(times[racing].astype(np.intp), len(af) - 1)]]] = BeatType.S
     return types
@@ -104,6 +103,7 @@ def _decide(logits: Floats, in_af: NDArray[np.bool_]) -> NDArray[np.uint8]:
     ventricular[in_af] -= _AF_DOUBT
     lead = paced - np.maximum(np.maximum(normal, early), ventricular)
     # A pacemaker is there or not: clear cases speak for the unclear ones around them.
-    paced += _PACING_DOUBT / 2 if (lead > _CLEARLY_PACED).mean() > 0.02 else -_PACING_DOUBT
+    if (lead > _CLEARLY_PACED).mean() < _PACED_SHARE:
+        paced -= _PACING_DOUBT
     np.maximum(paced, artefact, out=paced)
     return logits[: len(BeatType)].argmax(axis=0).astype(np.uint8)

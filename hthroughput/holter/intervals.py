@@ -7,24 +7,26 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float32]
+Floats = NDArray[np.floating]
 
 # A longer interval is a gap or a pause, and says nothing about the rate around it.
 _LONGEST_SECONDS = 3.0
 _SHORTEST_SECONDS = 0.15
 _CHANGE_SCALE = 0.03
 _RECURRENCE_BEATS = 12
+# No timing feature looks further than this many beats to either side.
+TIMING_REACH = 96
 
 
-def running_mean(values: NDArray[np.floating], reach: int) -> Floats:
+def running_mean(values: Floats, reach: int) -> Floats:
     """The mean along the last axis over `reach` values to each side, as far as there are any."""
     count = values.shape[-1]
     sums = np.zeros((*values.shape[:-1], count + 2 * reach + 1))
     np.cumsum(values, axis=-1, dtype=np.float64, out=sums[..., reach + 1 : reach + 1 + count])
     sums[..., reach + 1 + count :] = sums[..., reach + count, None]
-    number = np.arange(count)
-    terms = np.minimum(number, reach) + np.minimum(number[::-1], reach) + 1
-    return ((sums[..., 2 * reach + 1 :] - sums[..., :count]) / terms).astype(np.float32)
+    behind = np.minimum(np.arange(count, dtype=np.float32), reach)
+    totals = (sums[..., 2 * reach + 1 :] - sums[..., :count]).astype(np.float32)
+    return totals / (behind + behind[::-1] + 1)
 
 
 def shifted(values: Floats, by: int) -> Floats:
@@ -56,7 +58,7 @@ def timing_features(times: NDArray[np.float64]) -> Floats:
     before = log_intervals(times)
     after, earlier = shifted(before, 1), shifted(before, -1)
     seconds = np.exp(before)
-    near, around, far = (np.log(running_mean(seconds, reach)) for reach in (4, 16, 96))
+    near, around, far = (np.log(running_mean(seconds, reach)) for reach in (4, 16, TIMING_REACH))
     changes = magnify(
         np.stack(
             [
@@ -81,9 +83,10 @@ def _recurrence(intervals: Floats) -> list[Floats]:
     reach = _RECURRENCE_BEATS
     padded = np.pad(intervals, reach, constant_values=np.inf)
     others = sliding_window_view(padded, len(intervals))
-    gaps = np.abs(others - intervals)
+    gaps = others - intervals
+    np.abs(gaps, out=gaps)
     gaps[reach] = np.inf
-    share = (gaps < _CHANGE_SCALE).sum(axis=0, dtype=np.float32) / reach
+    share = (gaps < _CHANGE_SCALE).view(np.uint8).sum(axis=0, dtype=np.uint8) / np.float32(reach)
     pair = np.maximum(gaps, shifted(gaps, 1)).min(axis=0)
     return [share, magnify(np.minimum(pair, 0.5))]
 

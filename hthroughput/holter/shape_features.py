@@ -17,13 +17,13 @@ from hthroughput.holter.waveforms import (
     TINY,
     Waveforms,
     closeness,
-    cut,
     cut_waveforms,
     distance,
     dot,
     local_mean,
     log_width,
     spread,
+    windows,
 )
 from hthroughput.methods.block import Block
 from hthroughput.settings import FS
@@ -178,7 +178,7 @@ def _sharpness(block: Block, waves: Waveforms) -> list[Floats]:
     """The sharpest bend before, within and after each complex: a pacing spike, or noise."""
     peaks = []
     for trace in block.traces:
-        beats = np.ascontiguousarray(cut(trace.signal, waves.points - 33, 74).T)
+        beats = np.ascontiguousarray(windows(trace.signal, 74)(waves.points - 33).T)
         bend = np.abs(beats[2:] + beats[:-2] - 2 * beats[1:-1])
         peaks.append(bend.reshape(3, 24, -1).max(axis=1))
     size = np.sqrt(dot(waves.shapes.qrs, waves.shapes.qrs)) + 0.05

@@ -3,6 +3,7 @@
 Arrays here are (leads, coefficients, beats), so that every operation runs along the beats.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,6 +24,7 @@ _BAND = Band(1.0, 30.0)
 _REACH = 100
 _MILLISECONDS = np.arange(-_REACH, _REACH, 2) * 1000 / FS
 _MAX_SHIFT = 12
+_MARGIN = 2 * _REACH
 _CANDIDATES = 24
 _GROUP = 8
 
@@ -73,17 +75,21 @@ def log_width(qrs: Floats, weight: Floats) -> Floats:
     return np.log(size / slope) / 2
 
 
-def cut(signal: Floats, starts: Index, length: int, step: int = 1) -> Floats:
-    """Every `step`-th of `length` points from each of the sorted `starts`; the ends are held."""
-    inside = len(signal) - length
-    low, high = np.searchsorted(starts, [0, max(inside + 1, 0)])
-    if inside >= 0:
-        rows = sliding_window_view(signal, length)[np.clip(starts, 0, inside), ::step]
-    else:
-        rows = np.empty((len(starts), -(-length // step)), np.float32)
-    outside = np.r_[:low, high : len(starts)]
-    rows[outside] = signal.take(starts[outside, None] + np.arange(0, length, step), mode="clip")
-    return rows
+def windows(signal: Floats, length: int, step: int = 1) -> Callable[[Index], Floats]:
+    """A function that cuts `length` values, `step` points apart, from each of the given starts.
+
+    A start may lie up to `_MARGIN` outside the signal, whose end values are held there.
+    """
+    count = -(-(len(signal) + 2 * _MARGIN) // step) + length
+    # Points that are `step` apart lie side by side here, so that a window is one plain copy.
+    phases = np.empty((step, count), np.float32)
+    for phase, row in enumerate(phases):
+        inner = signal[phase::step]
+        row[: _MARGIN // step] = signal[0]
+        row[_MARGIN // step :][: len(inner)] = inner
+        row[_MARGIN // step + len(inner) :] = signal[-1]
+    rows = sliding_window_view(phases, length, axis=1)
+    return lambda starts: rows[starts % step, (starts + _MARGIN) // step]
 
 
 @dataclass(frozen=True)
@@ -101,11 +107,11 @@ class Shapes:
 
     @classmethod
     def of(cls, qrs: Floats, usable: NDArray[np.bool_]) -> Self:
-        """Weigh the leads by how well their beats repeat."""
+        """Weigh the leads by how well their beats repeat. Each beat needs one usable lead."""
         back, back_two = distance(qrs, shifted(qrs, -1)), distance(qrs, shifted(qrs, -2))
         closest = np.minimum.reduce([back, back_two, shifted(back, 1), shifted(back_two, 2)])
         noise = np.exp(running_mean(np.log(closest + 0.002), 4))
-        weight = (usable + np.float32(1e-4)) / (noise + 0.02)
+        weight = usable / (noise + 0.02)
         return cls(qrs, noise, weight / weight.sum(axis=0))
 
     def distances(self, chosen: Index) -> Floats:
@@ -115,6 +121,7 @@ class Shapes:
         energy = root * dot(self.qrs, self.qrs) + TINY
         total = np.vstack([energy, root])[:, chosen].T @ np.vstack([root, energy])
         shared = -2 * weighted[:, chosen].T @ weighted
+        total += TINY**2
         shared /= total
         shared += 1
         return shared
@@ -160,13 +167,15 @@ def local_mean(values: Floats, weight: Floats) -> Floats:
     return np.repeat(sums[:, :size] / (sums[:, size:] + TINY), _GROUP, axis=2)[..., :count]
 
 
-def _shifts(beats: Floats, template: Floats, weight: Floats) -> Index:
+def _shifts(beats: list[Floats], template: Floats, weight: Floats) -> Index:
     """The points by which each beat must move to fit the template best."""
     moves = np.arange(-_MAX_SHIFT, _MAX_SHIFT + 1)
     # The template's samples lie on every second point; cosines interpolate it in between.
     fine = np.fft.irfft(np.fft.rfft((template * ORDERS.T) @ _QRS), 2 * _REACH)
     moved = fine[:, (np.arange(0, 2 * _REACH, 2) - moves[:, None]) % (2 * _REACH)]
-    fit = (beats @ moved.transpose(0, 2, 1) * weight[..., None]).sum(axis=0)
+    fit = np.zeros((weight.shape[1], len(moves)), np.float32)
+    for lead, shapes, share in zip(beats, moved, weight, strict=True):
+        fit += lead @ shapes.T * share[:, None]
     return moves[fit.argmax(axis=1)]
 
 
@@ -200,13 +209,9 @@ def cut_waveforms(
     block: Block, points: Index, usable: NDArray[np.bool_], intervals: Floats, lateness: Floats
 ) -> Waveforms:
     """Cut out the beats at `points`. `usable` is per lead and beat; `intervals` are logarithms."""
-
-    def beats_at(points: Index) -> Floats:
-        signals = (trace.band(_BAND) for trace in block.traces)
-        return np.stack([cut(signal, points - _REACH, 2 * _REACH, 2) for signal in signals])
-
-    beats = beats_at(points)
-    qrs = _QRS @ beats.transpose(0, 2, 1)
+    cutters = [windows(trace.band(_BAND), _REACH, 2) for trace in block.traces]
+    beats = [cut(points - _REACH) for cut in cutters]
+    qrs = np.stack([_QRS @ lead.T for lead in beats])
     sizes = np.sqrt(dot(qrs, qrs))
     typical = [size[good] if good.any() else size for size, good in zip(sizes, usable, strict=True)]
     scale = 1 / (np.stack([quantile(size, 0.5) for size in typical]) + TINY)
@@ -214,17 +219,17 @@ def cut_waveforms(
     usual = _usual_beats(shapes, intervals, lateness)
 
     share = usual * shapes.weight / np.maximum(sizes * scale, 1) + TINY
-    template = (share[:, None] @ beats)[:, 0] / share.sum(axis=1, keepdims=True)
+    template = np.stack([part @ lead / part.sum() for part, lead in zip(share, beats, strict=True)])
     coefficients = template @ _QRS.T
     complexes = coefficients @ _QRS
     upright = np.where(complexes.max(axis=1) >= -complexes.min(axis=1), 1, -1).astype(np.float32)
     size = np.maximum(np.linalg.norm(coefficients, axis=1), 0.2 / scale[:, 0])
     scale = (upright / size)[:, None]
     moves = _shifts(beats, coefficients * scale**2, shapes.weight)
-    points = np.maximum.accumulate(points + moves)
+    points = points + moves
 
     onset = _onset(template * scale, shapes.weight.mean(axis=1))
     basis = np.vstack([_QRS, _T_WAVE, cosines(onset - 224, onset - 8, range(2, 9), taper=0.2)])
-    waves = basis @ beats_at(points).transpose(0, 2, 1) * scale[..., None]
+    waves = np.stack([basis @ cut(points - _REACH).T for cut in cutters]) * scale[..., None]
     qrs, t_wave, p_wave = np.split(waves, np.cumsum([len(_QRS), len(_T_WAVE)]), axis=1)
     return Waveforms(points, scale, Shapes.of(qrs, usable), p_wave, t_wave, usual)

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
 from hthroughput.kernels.layers import Weights, dense
@@ -27,15 +28,16 @@ def _read_in_context(
     weights: Weights, features: Float[Array, "*runs beats features"], reaches: tuple[int, ...]
 ) -> Float[Array, "*runs beats outputs"]:
     """Residual dilated convolutions. A row of zeros is no beat, and passes nothing on."""
-    present = jnp.any(features != 0, axis=-1, keepdims=True)
-    state = jax.nn.relu(dense(weights, "first", features))
+    present = jnp.any(features != 0, axis=-1, keepdims=True).astype(features.dtype)
+    state = jax.nn.relu(dense(weights, "first", features)) * present
     for reach in reaches:
-        state = jnp.where(present, state, 0)
+        # One product for all three taps, shifted afterwards, is faster on a CPU than `lax.conv`.
+        taps = jnp.hstack(jnp.split(weights[f"reach{reach}.w"], 3))
         padded = jnp.pad(state, [*[(0, 0)] * (state.ndim - 2), (reach, reach), (0, 0)])
-        taps = jnp.concatenate(
-            [padded[..., : -2 * reach, :], state, padded[..., 2 * reach :, :]], -1
-        )
-        state += jax.nn.relu(dense(weights, f"reach{reach}", taps))
+        back, here, ahead = jnp.split(padded @ taps, 3, axis=-1)
+        total = back[..., : -2 * reach, :] + here[..., reach:-reach, :] + ahead[..., 2 * reach :, :]
+        bias = lax.broadcast_to_rank(weights[f"reach{reach}.b"], total.ndim)
+        state = (state + jax.nn.relu(total + bias)) * present
     return dense(weights, "last", state)
 
 
