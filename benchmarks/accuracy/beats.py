@@ -6,7 +6,6 @@ from benchmarks.accuracy.markdown import Section, Target, bound_cells, paragraph
 from benchmarks.accuracy.runs import Run, Runs, gross
 from hthroughput.codes import BeatType
 from hthroughput.scoring.beats import FOUND_CLASSES, REFERENCE_CLASSES, match_beats
-from hthroughput.scoring.bounds import BoundErrors, measure_errors
 from hthroughput.scoring.counts import percent
 
 
@@ -103,27 +102,13 @@ def bounds(runs: Runs) -> Section:
             Target(finding, "qtdb", "SD, ms", errors.sd_ms, high=limit),
             Target(finding, "qtdb", "SD against the CSE limit (a goal)", errors.sd_ms, high=goal),
         ]
-    onset, offset = (_scatter(runs.of("qtdb"), name) for name in ("qrs_onset", "qrs_offset"))
     parts = [
         paragraph("""Cross-validated, on the beats that we detect, with one answer per beat from all
             analysed leads; the better lead is not chosen afterwards. The error is ours minus the
             reference, pooled over all beats. The last column averages each record's own SD, which
             hides the bias of a record. qtdb's reference is `q1c`. ludb's is the earliest onset and
-            latest offset in its twelve leads, of which we analyse three."""),
+            latest offset in its twelve leads, of which we analyse three, so our complexes come out
+            narrower."""),
         table("Data | Bound | Marks | Found % | Error, ms | Mean SD of a record, ms", rows),
-        paragraph(f"""For scale, the marks of qtdb scatter by {onset:.1f} ms (onset) and
-            {offset:.1f} ms (offset) around their own record's mean distance from our beat
-            position. That includes real changes from beat to beat."""),
     ]
     return Section("QRS bounds", parts, targets)
-
-
-def _scatter(runs: list[Run], name: str) -> float | None:
-    """The pooled SD left by the best constant distance from the beat in each record."""
-    total = BoundErrors()
-    for run in runs:
-        times, marks = run.arrays["beat_sample"] / run.fs, getattr(run.reference, name)
-        partner = match_beats(run.reference.beat_time, times)
-        distance = np.nanmean(marks - np.append(times, np.nan)[partner])
-        total += measure_errors(partner, marks, times + distance)
-    return total.sd_ms

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from hthroughput.scoring.bounds import BoundErrors
 
+Row = list[str | float | None]
+
 
 @dataclass(frozen=True)
 class Target:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.accuracy.markdown import Section, bound_cells, number, paragraph, table
+from benchmarks.accuracy.markdown import Row, Section, bound_cells, number, paragraph, table
 from benchmarks.accuracy.runs import Run, Runs
 from hthroughput.codes import Verdict
 from hthroughput.methods.cm_sht import wald_test
@@ -67,7 +67,7 @@ def _shares(verdicts: NDArray, *kinds: Verdict) -> list[str]:
 
 
 def _cpsd(runs: Runs) -> list[str]:
-    rows = []
+    rows: list[Row] = []
     for rhythm, claim in (("N", "1.48 ± 0.21"), ("AFIB", "3.71 ± 0.99"), ("VF", "9.38 ± 2.22")):
         index, verdicts = (
             _windows_in(runs, rhythm, "cpsd_window", _DEFAULTS.cpsd.window_seconds, _first_lead(n))
@@ -90,7 +90,7 @@ def _der_euc_points(run: Run, point: str) -> Times:
 
 
 def _der_euc(runs: Runs) -> list[str]:
-    rows: list[list[str | float | None]] = [["Long-Term ST, the paper's claim", 99.74, 99.91]]
+    rows: list[Row] = [["Long-Term ST, the paper's claim", 99.74, 99.91]]
     for database in ("mitdb", "svdb"):
         each = (score_beats(run.reference, _der_euc_points(run, "r")) for run in runs.of(database))
         found = sum(each, BeatCounts()).beats
@@ -122,7 +122,7 @@ def _wald_verdicts(run: Run) -> NDArray:
 def _cm_sht(runs: Runs) -> list[str]:
     settings = _DEFAULTS.cm_sht
     seconds = settings.window_seconds + (settings.stages - 1) * settings.step_seconds
-    rows = []
+    rows: list[Row] = []
     for rhythm, claim in (("VF", "0.237 ± 0.037"), ("VT", "0.164 ± 0.027")):
         values, verdicts = (
             _windows_in(runs, rhythm, "sht_window", seconds, read)
@@ -141,7 +141,7 @@ def _cm_sht(runs: Runs) -> list[str]:
 
 
 def _index_j(runs: Runs) -> list[str]:
-    def row(title: str, group: list[tuple[Run, Spans]]) -> list[str | float | None]:
+    def row(title: str, group: list[tuple[Run, Spans]]) -> Row:
         values = []
         for run, spans in group:
             ends = run.arrays["portrait"][:, None]

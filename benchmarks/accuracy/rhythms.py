@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.accuracy.markdown import Section, Target, paragraph, table
+from benchmarks.accuracy.markdown import Row, Section, Target, paragraph, table
 from benchmarks.accuracy.runs import Run, Runs, fold_settings, gross
 from benchmarks.noise_stress import BURST_SECONDS, noise_is_on
 from hthroughput.codes import Rhythm
@@ -31,7 +31,7 @@ def _total(counts: Iterable[EpisodeCounts]) -> EpisodeCounts:
     return sum(counts, EpisodeCounts())
 
 
-def _row(data: str, c: EpisodeCounts) -> list[str | float | None]:
+def _row(data: str, c: EpisodeCounts) -> Row:
     return [data, c.reference, c.found, c.episode_se, c.episode_ppv, c.se, c.ppv, c.sp]
 
 
@@ -124,14 +124,14 @@ def _false_vf(runs: list[Run]) -> tuple[float, int, float]:
     return hours, false, 24 * false / hours
 
 
-def _vf_against_vt(runs: Runs) -> list[list[str | float | None]]:
+def _vf_against_vt(runs: Runs) -> list[Row]:
     groups = {
         f"vfdb {title}": [(run, run.reference.rhythm(note)) for run in runs.of("vfdb")]
         for title, note in (("VF", "VF"), ("flutter", "VFL"), ("VT", "VT"))
     }
     groups["cudb brackets"] = [(run, run.reference.fibrillation) for run in runs.of("cudb")]
     calls = ([Rhythm.VF], [Rhythm.VT], [Rhythm.NOISE], [Rhythm.N, Rhythm.AFIB])
-    rows: list[list[str | float | None]] = []
+    rows: list[Row] = []
     for title, group in groups.items():
         called = np.concatenate(
             [run.arrays["rhythm"][inside(run.mid_seconds, spans)] for run, spans in group]

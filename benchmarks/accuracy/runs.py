@@ -51,7 +51,7 @@ class Run:
     @property
     def mid_seconds(self) -> Times:
         """The times at which `rhythm` is given."""
-        return np.arange(len(self.arrays["rhythm"])) + 0.5
+        return np.arange(0.5, len(self.arrays["rhythm"]), dtype=np.float64)
 
     def episodes(self, *rhythms: Rhythm) -> Spans:
         """The time found to be in any of these rhythms."""
@@ -99,6 +99,6 @@ def _run(record: str, noisy: bool, methods: bool) -> Run:
         leads, fs = read_millivolts(record)
         recording = from_array(add_electrode_motion(leads, fs), fs)
     else:
-        recording = open_source(*find_sources([data_folder() / record]))
+        recording = open_source(find_sources([data_folder() / record])[0])
     result = analyse_recording(recording, choose_leads(recording), fold_settings(record, methods))
     return Run(record, result.arrays, recording.fs, recording.seconds, noisy)
