@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hthroughput.holter.averaging import Snippets, average_alike
-from hthroughput.holter.qrs_snippets import BAND, cut_snippets, upright
+from hthroughput.holter.qrs_snippets import BAND, cut_snippets, standardise
 from hthroughput.kernels.qrs_bounds import BEAT, COMPLEX, POINTS
 from hthroughput.scoring.beats import match_beats
 from hthroughput.scoring.reference import LEAD_ANNOTATORS, read_reference
@@ -169,6 +169,6 @@ def _record(snippets: Snippets, rng: np.random.Generator) -> Snippets:
     slow = rng.random(count) < 0.15
     snippets[slow, :, 1:-1] += np.diff(snippets[slow], 2) / 4
     snippets[rng.random(count) < 0.2, 1] = 0
-    snippets = upright(snippets)
+    snippets = standardise(snippets)
     snippets[rng.random((count, 2)) < 0.15] *= -1
     return snippets

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.holter.averaging import Snippets, average_alike
-from hthroughput.holter.qrs_snippets import cut_snippets, upright
+from hthroughput.holter.qrs_snippets import cut_snippets, standardise
 from hthroughput.holter.weights import load_weights
 from hthroughput.kernels.qrs_bounds import BEAT, COMPLEX, PIECES, POINTS, TILE, locate_bounds
 from hthroughput.kernels.tiles import pad_to
@@ -34,7 +34,7 @@ def delineate(
     good = usable[:, points // FS].T
     snippets[~good & good.any(axis=1, keepdims=True)] = 0
     averages = average_alike(snippets, COMPLEX)
-    bounds = _locate(upright(averages.snippets), models)[averages.of_beat]
+    bounds = _locate(standardise(averages.snippets), models)[averages.of_beat]
     onset, offset = bounds.T + (points + averages.shift)
     return np.minimum(onset, positions - _NEAREST), np.maximum(offset, positions + _NEAREST)
 

@@ -28,10 +28,12 @@ def cut_snippets(block: Block, points: NDArray[np.intp], before: int, length: in
     return snippets
 
 
-def upright(snippets: Snippets) -> Snippets:
-    """Turn each lead so that its main deflection points up; polarity then cannot matter."""
-    core = snippets[..., COMPLEX] - snippets.mean(axis=-1, keepdims=True)
-    return np.where((core * core * core).sum(axis=-1, keepdims=True) < 0, -snippets, snippets)
+def standardise(snippets: Snippets) -> Snippets:
+    """Give each lead zero mean, and a complex of height one whose main deflection points up."""
+    centred = snippets - snippets.mean(axis=-1, keepdims=True)
+    core = centred[..., COMPLEX]
+    height = np.ptp(core, axis=-1, keepdims=True) + 1e-12
+    return centred / np.copysign(height, (core * core * core).sum(axis=-1, keepdims=True))
 
 
 @cache

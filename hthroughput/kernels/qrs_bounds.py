@@ -6,6 +6,7 @@ averaged by that trust, and a head turns them into a distribution over the point
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
@@ -24,6 +25,7 @@ _FRAME = 4
 _WIDTH = 24
 # Slopes are magnified by this much and then compressed, because the bounds lie in the small ones.
 _SLOPE_GAIN = 64
+_LARGEST_LOGIT = 70
 _LEAD_DILATIONS = {"lead1": 1, "lead2": 2}
 _HEAD_DILATIONS = {"head1": 4, "head2": 1}
 
@@ -36,34 +38,40 @@ LAYERS = {
 
 
 def read_lead(
-    weights: Weights, snippet: Float[Array, " points"]
+    weights: Weights, level: Float[Array, " points"]
 ) -> tuple[Float[Array, "frames width"], Float[Array, ""]]:
-    """One lead's features times the trust in them, and that trust. A flat lead has none."""
-    height = jnp.ptp(snippet[COMPLEX])
-    level = (snippet - snippet.mean()) / (height + 1e-12)
-    slope = _SLOPE_GAIN * jnp.diff(level, prepend=level[:1])
+    """One lead's features times the trust in them, and that trust.
+
+    `level` has zero mean and a complex of height one; a lead of zeros gets no trust.
+    """
+    slope = _SLOPE_GAIN * (level - jnp.concatenate([level[:1], level[:-1]]))
     axes = (2 * level, slope * lax.rsqrt(1 + jnp.abs(slope)) / 2)
     x = jnp.concatenate([axis.reshape(-1, _FRAME) for axis in axes], axis=1)
     x = _layer(weights, "strokes", x, 1)
     for name, dilation in _LEAD_DILATIONS.items():
         x += _layer(weights, name, x, dilation)
-    trust = jnp.where(height > 0, jax.nn.sigmoid(dense(weights, "trust", x.mean(axis=0)))[0], 0)
+    trust = jax.nn.sigmoid(dense(weights, "trust", x.mean(axis=0)))[0]
+    trust = jnp.where(level[BEAT] == 0, 0, trust)
     return x * trust, trust
 
 
 def judge_points(
     weights: Weights, trusted: Float[Array, "frames width"], trust: Float[Array, ""]
-) -> Float[Array, "2 points"]:
-    """Log probabilities of the onset and offset at each point, from `read_lead` summed."""
+) -> Float[Array, "points 2"]:
+    """Logits of the onset and offset at each point, from `read_lead` summed."""
     x = trusted / (trust + 1e-6)
     for name, dilation in _HEAD_DILATIONS.items():
         x += _layer(weights, name, x, dilation)
-    return jax.nn.log_softmax(dense(weights, "bounds", x).reshape(-1, 2).T)
+    return dense(weights, "bounds", x).reshape(-1, 2)
 
 
-def expected_points(log_probabilities: Float[Array, "*batch points"]) -> Float[Array, "*batch"]:
+def expected_points(logits: Float[Array, "batch points 2"]) -> Float[Array, "batch 2"]:
     """The mean of each distribution, in points from the beat."""
-    return jnp.exp(log_probabilities) @ (jnp.arange(POINTS, dtype=jnp.float32) - BEAT)
+    # One product gives both moments of both bounds, and compiles far faster than a softmax.
+    powers = np.vander(np.arange(POINTS) - BEAT, 2)
+    odds = jnp.exp(jnp.clip(logits, -_LARGEST_LOGIT, _LARGEST_LOGIT)).reshape(len(logits), -1)
+    moments = odds @ np.kron(powers, np.eye(2)).astype(np.float32)
+    return moments[:, :2] / moments[:, 2:]
 
 
 @jax.jit
