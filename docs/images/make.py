@@ -25,7 +25,7 @@ def main(store: Path) -> None:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=_OFFLINE
         )
-        page = browser.new_page(viewport={"width": 1080, "height": 1480})
+        page = browser.new_page(viewport={"width": 1080, "height": 1526})
         for name, (source, hidden) in _PICTURES.items():
             page.goto((store / source).resolve().as_uri())
             page.add_style_tag(content=f"nav, {hidden} {{ display: none }}")

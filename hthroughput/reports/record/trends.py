@@ -104,7 +104,7 @@ def ectopy(record: StoredRecord) -> tuple[list[Chart], str]:
         ticks = round_ticks(0, counts.max(), 2, whole=True)
         chart = _chart(record, f"{kind.name} beats", 44, (0, ticks[-1]), kind == kinds[-1])
         chart.y_axis(labelled(ticks))
-        chart.text(0, ticks[-1] / 2, f"{kind.name} beats", "start", (-_LEFT, 0))
+        chart.text(0, ticks[-1] / 2, kind.name, "start", (-_LEFT, 0))
         left = edges[:-1][counts > 0]
         chart.boxes(left, 0, left + 0.85 * step, counts[counts > 0], f"fill {kind.name}")
         charts.append(chart)
