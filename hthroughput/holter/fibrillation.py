@@ -16,7 +16,7 @@ SHORTEST_VF_SECONDS = 5
 
 # A lead's vote for VT or VF is capped, so that another lead's clear beats outvote it.
 _LOUDEST_VOTE = 5.0
-# Waves below both this share of the lead's amplitude and so many mV are asystole, not fine VF.
+# Waves below both this share of the record's amplitude and so many mV are asystole, not fine VF.
 _FAINT_SHARE, _FAINT_MV = 0.25, 0.2
 # The log odds given to asystole, and to a second without any signal.
 _ASYSTOLE, _NO_SIGNAL = -6.0, -4.0
@@ -46,10 +46,14 @@ def weigh_leads(block: Block, ratings: Ratings) -> tuple[Floats, Floats]:
     attached = np.minimum(10 * height / (height.max(axis=0) + 1e-9), 1) ** 2
     weight = present * attached / (0.1**2 + ratings.noise**2) + 1e-9
     odds = np.average(np.minimum(ratings.ventricular, _LOUDEST_VOTE), axis=0, weights=weight)
-    amplitude = np.percentile(height, 90, axis=1, keepdims=True)
-    odds[(height < np.minimum(_FAINT_SHARE * amplitude, _FAINT_MV)).all(axis=0)] = _ASYSTOLE
     odds[present.max(axis=0) < 0.25] = _NO_SIGNAL
     return odds, np.average(ratings.fibrillation, axis=0, weights=weight)
+
+
+def discount_asystole(odds: Floats, height: Floats) -> Floats:
+    """A record's log odds, set low where even the tallest lead's `height` is too faint for VF."""
+    faint = height < min(_FAINT_SHARE * float(np.percentile(height, 90)), _FAINT_MV)
+    return np.where(faint, np.minimum(odds, _ASYSTOLE), odds)
 
 
 def find_sustained(odds: Floats, fibrillation: Floats) -> NDArray[np.uint8]:

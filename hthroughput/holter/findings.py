@@ -20,8 +20,6 @@ Arrays = dict[str, NDArray[Any]]
 _MEASURE = "measure."
 # Two blocks may each find the beat at their seam, a little apart.
 _TWIN_SECONDS = 0.12
-# Noise above this share of the ECG's amplitude makes up runs of wide beats.
-_RUN_NOISE = 0.12
 
 
 def measure_block(block: Block, beats: Beats, settings: FindingsSettings) -> Arrays:
@@ -33,6 +31,7 @@ def measure_block(block: Block, beats: Beats, settings: FindingsSettings) -> Arr
     by_second: Arrays = {
         "quality": quality.T,
         "noise": np.where(usable, ratings.noise, np.inf).min(axis=0).astype(np.float16),
+        "height": ratings.height.max(axis=0),
         "ventricular": odds.astype(np.float16),
         "fibrillation": kind.astype(np.float16),
         "still": pauses.find_still(block, beats.position, usable, settings.pause_seconds),
@@ -60,7 +59,8 @@ def conclude(
 
     quality = np.ascontiguousarray(joined("quality").T)
     unusable = (quality != Quality.USABLE).all(axis=0)
-    odds, kind = joined("ventricular"), joined("fibrillation")
+    odds = fibrillation.discount_asystole(joined("ventricular"), joined("height"))
+    kind = joined("fibrillation")
     sustained = fibrillation.find_sustained(odds, kind)
     in_vf, in_vt = sustained == Rhythm.VF, sustained == Rhythm.VT
     readable = ~in_vf & (in_vt | ~unusable)
@@ -96,7 +96,7 @@ def conclude(
         n_samples,
     )
     first, last = tachycardia.find_runs(
-        times, types, joined("noise")[second] < _RUN_NOISE, settings
+        times, types, joined("noise")[second], odds[second], settings
     ).T
     vt_runs = np.column_stack([onset[first], offset[last] + 1])
     still = joined("still") & readable & ~in_vt

@@ -27,6 +27,8 @@ _NOISY, _NOISY_COST = 0.25, 1.0
 # The evidence that a second is unreadable: a constant, plus the best lead's excess of noise in
 # octaves, less what the confidence of each beat exceeds that of a doubtful one by.
 _NO_BEAT, _NOISE_WEIGHT, _DOUBTFUL_BEAT, _UNREADABLE_COST = 0.06, 0.15, 0.74, 0.4
+# What lies beside unreadable time needs this many sure beats, or sure seconds of VT or VF.
+_FEWEST_SURE, _SURE_BEAT, _SURE_ODDS = 2, 0.95, 2.0
 # The excess that stands in where no lead is intact.
 _NO_LEAD = 0.0
 # A stretch is quiet below this share of the lead's usual amplitude; with none, below so many mV.
@@ -44,7 +46,7 @@ def assess_quality(block: Block, ratings: Ratings, beats: Beats) -> NDArray[np.u
     excess = np.log2(ratings.noise / _NOISY)
     noisy = np.array([best_stretches(lead, _NOISY_COST, free_ends=True) for lead in excess])
     clear = intact & ~noisy
-    unreadable = _find_unreadable(np.where(intact, excess, _NO_LEAD).min(axis=0), beats)
+    unreadable = _find_unreadable(np.where(intact, excess, _NO_LEAD).min(axis=0), ratings, beats)
     # Noisy leads stay in use if there is no better one and the beats can still be found.
     lost = intact & (unreadable | (noisy & clear.any(axis=0)))
     shows_ecg = intact & ~lost
@@ -64,12 +66,18 @@ def assess_quality(block: Block, ratings: Ratings, beats: Beats) -> NDArray[np.u
     return quality
 
 
-def _find_unreadable(excess: NDArray[np.floating], beats: Beats) -> Mask:
+def _find_unreadable(excess: NDArray[np.floating], ratings: Ratings, beats: Beats) -> Mask:
     """The stretches in which even the best lead is noisy, and beats are few or doubtful."""
     seconds = (beats.position // FS).astype(np.intp)
     support = np.bincount(seconds, beats.confidence - _DOUBTFUL_BEAT, len(excess))
     evidence = _NO_BEAT + _NOISE_WEIGHT * excess - support
-    return best_stretches(evidence, _UNREADABLE_COST, free_ends=True)
+    unreadable = best_stretches(evidence, _UNREADABLE_COST, free_ends=True)
+    sure = np.bincount(seconds, beats.confidence > _SURE_BEAT, len(excess))
+    sure += ratings.ventricular.min(axis=0) > _SURE_ODDS
+    for start, stop in runs(~unreadable):
+        if stop - start < len(excess) and sure[start:stop].sum() < _FEWEST_SURE:
+            unreadable[start:stop] = True
+    return unreadable
 
 
 def _may_be_asystole(silence: Signal) -> bool:

@@ -9,6 +9,13 @@ from hthroughput.settings import FindingsSettings
 
 # Mean log odds at which the waveform alone makes VT, and at which it is too like VF to count beats.
 _SURE_ODDS, _FLUTTER_ODDS = 3.0, 0.0
+# Noise above this share of the ECG's amplitude makes up runs of wide beats.
+_RUN_NOISE = 0.12
+# Mean log odds at which the waveform confirms a run, whatever surrounds it.
+_LIKELY_ODDS = 0.5
+# Of this many beats on each side of a run, at most this share is V, and the run's mean interval
+# is below this share of their median.
+_AROUND, _MOST_ECTOPY, _FASTER = 100, 0.5, 0.9
 
 
 def refute_sustained(
@@ -35,11 +42,15 @@ def refute_sustained(
 def find_runs(
     times: NDArray[np.float64],
     types: NDArray[np.uint8],
-    trusted: NDArray[np.bool_],
+    noise: NDArray[np.floating],
+    odds: NDArray[np.floating],
     settings: FindingsSettings,
 ) -> NDArray[np.intp]:
-    """The first and last beat of each run of VT. Only `trusted` beats can be part of one."""
-    ventricular = (types == BeatType.V) & trusted
+    """The first and last beat of each run of VT.
+
+    `noise` and `odds` are the rhythm network's noise level and log odds of VT or VF at each beat.
+    """
+    ventricular = (types == BeatType.V) & (noise < _RUN_NOISE)
     # One slower interval does not end a run whose mean rate is fast enough.
     linked = ventricular[:-1] & ventricular[1:] & (np.diff(times) < 1.5 * 60 / settings.vt_min_bpm)
     found = []
@@ -49,7 +60,23 @@ def find_runs(
         else:
             fast = runs(np.diff(times[first : last + 1]) <= 60 / settings.vt_min_bpm) + first
             found += [(a, b) for a, b in fast if _is_fast(times[a : b + 1], settings)]
+    found = [
+        (first, last)
+        for first, last in found
+        if odds[first : last + 1].mean() > _LIKELY_ODDS or _stands_out(times, types, first, last)
+    ]
     return np.array(found, np.intp).reshape(-1, 2)
+
+
+def _stands_out(
+    times: NDArray[np.float64], types: NDArray[np.uint8], first: int, last: int
+) -> bool:
+    """Whether a run breaks into another rhythm, and is not just the patient's usual wide beats."""
+    around = np.r_[max(first - _AROUND, 0) : first, last + 1 : min(last + 1 + _AROUND, len(times))]
+    if len(around) < 3 or np.mean(types[around] == BeatType.V) > _MOST_ECTOPY:
+        return False
+    interval = (times[last] - times[first]) / (last - first)
+    return bool(interval < _FASTER * np.median(np.diff(times[around])))
 
 
 def _is_fast(times: NDArray[np.float64], settings: FindingsSettings) -> bool:

@@ -14,12 +14,19 @@ from training.corpus import read_millivolts
 FS = 250
 
 
-def runs_of(letters, intervals, **settings):
-    """The VT runs of beats typed by `letters`; a lower-case beat lies in noise."""
-    times = np.cumsum(np.broadcast_to(intervals, len(letters)))
+def runs_of(letters, intervals, around="N", odds=-5, **settings):
+    """The VT runs of beats typed by `letters`, amid a slow rhythm; lower case is in noise."""
+    intervals = np.pad(np.broadcast_to(intervals, len(letters)), 20, constant_values=1)
+    letters = around * 20 + letters + around * 20
     types = np.array([BeatType[letter.upper()] for letter in letters], np.uint8)
-    trusted = np.array([letter.isupper() for letter in letters])
-    return find_runs(times, types, trusted, FindingsSettings(**settings)).tolist()
+    noise = np.array([0.03 if letter.isupper() else 0.2 for letter in letters])
+    odds, settings = np.full(len(letters), odds), FindingsSettings(**settings)
+    return (find_runs(np.cumsum(intervals), types, noise, odds, settings) - 20).tolist()
+
+
+def test_amid_wide_beats_a_run_needs_the_waveform_to_agree():
+    assert runs_of("NVVVN", 0.4, around="V") == []
+    assert runs_of("NVVVN", 0.4, around="V", odds=2) == [[1, 3]]
 
 
 def test_a_run_is_enough_fast_ventricular_beats():
