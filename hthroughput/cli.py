@@ -179,9 +179,8 @@ def _parser() -> argparse.ArgumentParser:
         "--chunk-seconds",
         metavar="S",
         type=float,
-        default=1800,
         help="length of one task, rounded to half hours; results do not depend on it "
-        "(default: %(default)s)",
+        "(default: four hours, and less as the work runs out)",
     )
     add("--leads", metavar="LEAD", nargs="+", help="names, numbers from 0, or all (default: three)")
     add("--fs", metavar="HZ", type=float, help="sampling rate of tables that state none")

@@ -66,7 +66,7 @@ def analyze_archive(
     fs: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    chunk_seconds: float = 1800,
+    chunk_seconds: float | None = None,
     shard: tuple[int, int] | None = None,
     progress: bool = True,
 ) -> ArchiveRun:
@@ -83,7 +83,8 @@ def analyze_archive(
         fs: the rate in Hz of tables that state none.
         workers: how many local workers to start. If None, one per GPU, or else per core.
         scheduler: the address of a dask scheduler to use instead of local workers.
-        chunk_seconds: how much of a record goes into one task; rounded to half hours.
+        chunk_seconds: how much of a record goes into one task, rounded to half hours. If None,
+            tasks shrink from four hours to half an hour as the work runs out.
         shard: `(i, n)` analyses only the i-th of n parts of the archive.
         progress: whether to show progress and failures on standard error.
     """
@@ -92,13 +93,14 @@ def analyze_archive(
     settings = check_settings(settings)
     models = models_digest(settings.findings.models)
     open_files(out)
-    named = list(map(os.fspath, [sources] if isinstance(sources, str | os.PathLike) else sources))
+    several = [sources] if isinstance(sources, str | os.PathLike) else sources
+    named = [os.fspath(source) for source in several]
     if not named:
         raise UsageError("name at least one source")
     found = [s for s in find_sources(named) if shard is None or in_shard(s.id, shard)]
 
     store = Store.create(out)
-    job = Job(store, settings, leads, fs and float(fs), float(chunk_seconds), models)
+    job = Job(store, settings, leads, fs and float(fs), chunk_seconds, models)
     todos = find_work(job, found)
     unchanged = {source.id for source in found} - {todo.source.id for todo in todos}
     forget_failures(store, unchanged, named)

@@ -1,9 +1,9 @@
 """Feed each record's tasks to dask in bounded waves, and retry the records that kill workers."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, asynccontextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager, suppress
 from itertools import count
 from typing import Any
 
@@ -14,11 +14,19 @@ from hthroughput.batch.job import Job, Todo
 from hthroughput.batch.progress import Progress
 from hthroughput.errors import HthroughputError, RecordError
 from hthroughput.store.entry import Failure
+from hthroughput.store.layout import SCRATCH
 from hthroughput.store.runs import discard
 
 # With one task running and the next already sent, a worker never waits for the client.
 _TASKS_PER_THREAD = 3
 _POLL_SECONDS = 0.5
+_LARGEST_PORTION = 8
+_KILLER = (
+    "the worker died each time it took this record, also with nothing else running; "
+    "give it more memory, or check the file"
+)
+
+_Submit = Callable[..., Future]
 
 
 class _Window:
@@ -30,7 +38,7 @@ class _Window:
         self._changed = asyncio.Event()
 
     def resize(self, threads: int) -> None:
-        self._size = _TASKS_PER_THREAD * max(threads, 1)
+        self._size = _TASKS_PER_THREAD * threads
         self._changed.set()
 
     async def take(self) -> None:
@@ -44,26 +52,6 @@ class _Window:
         self._changed.set()
 
 
-class _Submitter(ExitStack):
-    """Submits tasks, and releases them at the end: a raised error would keep them alive."""
-
-    def __init__(self, client: Client, generation: str) -> None:
-        super().__init__()
-        self._client, self._generation, self._numbers = client, generation, count()
-
-    def submit(self, task: Callable[..., Any], *arguments: Any) -> Future:
-        future = self._client.submit(
-            task,
-            *arguments,
-            key=(f"hthroughput-{task.__name__}", self._generation, next(self._numbers)),
-            # Finishing frees memory and makes work permanent.
-            priority=int(task is tasks.finish),
-            fifo_timeout=0,
-        )
-        self.callback(future.release)
-        return future
-
-
 class Feeder:
     """Runs a job on a connected client, and tells `progress` how each record ends."""
 
@@ -74,19 +62,26 @@ class Feeder:
         # Long records send their chunks one after the other, so few are half done at any time.
         self._turn = asyncio.Lock()
         self._suspects: list[Todo] = []
+        self._threads = 1
+        # The records that still have tasks to send.
+        self._unsent: set[str] = set()
 
     async def analyse(self, todos: Sequence[Todo], check_workers: Callable[[], None]) -> None:
         """Analyse the records. `check_workers` raises if waiting for workers is in vain."""
+        self._unsent = {todo.source.id for todo in todos}
         async with _group() as background:
             watching = background.create_task(self._watch(check_workers))
             async with _group() as records:
-                for todo in todos:
+                sent = 0
+                while sent < len(todos):
                     await self._records.take()
-                    attempt = records.create_task(self._attempt(todo, alone=False))
+                    some = todos[sent : sent + self._portion(len(todos) - sent)]
+                    sent += len(some)
+                    attempt = records.create_task(self._attempt(some, alone=False))
                     attempt.add_done_callback(self._records.give_back)
             # dask blames every task that a dying worker held. Alone, only the culprit fails.
             for todo in self._suspects:
-                await self._attempt(todo, alone=True)
+                await self._attempt([todo], alone=True)
             watching.cancel()
 
     async def _watch(self, check_workers: Callable[[], None]) -> None:
@@ -96,74 +91,114 @@ class Feeder:
                 threads = sum((await self._client.nthreads()).values())
             except (OSError, AttributeError):
                 raise _scheduler_lost() from None
-            self._records.resize(threads)
-            self._chunks.resize(threads)
+            self._threads = max(threads, 1)
+            self._records.resize(self._threads)
+            self._chunks.resize(self._threads)
             self._progress.tick(threads)
             await asyncio.sleep(_POLL_SECONDS if threads else _POLL_SECONDS / 10)
 
-    async def _attempt(self, todo: Todo, *, alone: bool) -> None:
-        source, generation = todo.source, f"{self._run}-{next(self._attempts)}"
+    async def _attempt(self, todos: Sequence[Todo], *, alone: bool) -> None:
+        """Begin the records in one task, and see each to its end."""
+        attempts = {f"{self._run}-{next(self._attempts)}": todo for todo in todos}
         try:
-            with _Submitter(self._client, generation) as submitter:
-                outcome = await submitter.submit(tasks.begin, self._job, todo, generation)
-            if isinstance(outcome, tasks.Begun):
-                with _Submitter(self._client, generation) as submitter:
-                    outcome = await self._spread(source.id, outcome, submitter)
+            with self._submitter(min(attempts)) as submit:
+                outcomes = await submit(tasks.begin, self._job, attempts)
         except KilledWorker:
-            reason = (
-                f"{source.path}: the worker died each time it took this record, also with nothing "
-                "else running; give it more memory, or check the file"
+            outcomes = [None] * len(todos)
+        async with _group() as records:
+            for (generation, todo), outcome in zip(attempts.items(), outcomes, strict=True):
+                records.create_task(self._complete(todo, generation, outcome, alone=alone))
+
+    async def _complete(
+        self, todo: Todo, generation: str, outcome: tasks.Outcome | None, *, alone: bool
+    ) -> None:
+        """Take a record on from its first task. No outcome means that workers kept dying."""
+        record, path = todo.source.id, todo.source.path
+        if isinstance(outcome, tasks.Begun):
+            try:
+                with self._submitter(generation) as submit:
+                    outcome = await self._spread(record, outcome, submit)
+            except RecordError as error:
+                outcome = tasks.Failed(str(error))
+            except KilledWorker:
+                outcome = None
+            await asyncio.to_thread(discard, self._job.store, record, generation + SCRATCH)
+        self._unsent.discard(record)
+        if isinstance(outcome, tasks.Done):
+            self._progress.done(record, outcome)
+            return
+        await asyncio.to_thread(discard, self._job.store, record, generation)
+        if outcome is None and not alone:
+            self._suspects.append(todo)
+            return
+        reason = outcome.reason if outcome else f"{path}: {_KILLER}"
+        # On a full disk the note may not fit. The run still reports the failure.
+        with suppress(OSError):
+            failure = Failure(record, str(path), reason)
+            await asyncio.to_thread(self._job.store.write_failure, failure)
+        self._progress.failed(record, reason)
+
+    async def _spread(self, record: str, begun: tasks.Begun, submit: _Submit) -> tasks.Done:
+        """Analyse a long record's chunks on all workers; their parts stay there until joined."""
+        errors: list[BaseException] = []
+
+        async def follow(chunk: Future, blocks: int) -> None:
+            if error := await chunk.exception():
+                errors.append(error)
+            else:
+                self._progress.advance(record, blocks / (begun.blocks + 1))
+
+        chunks, first = [], 0
+        async with _group() as followers, self._turn:
+            self._unsent.discard(record)
+            while first < begun.blocks and not errors:
+                await self._chunks.take()
+                # The records to come are taken to be as long as this one.
+                left = begun.blocks * (1 + len(self._unsent)) - first
+                stop = min(first + (begun.blocks_per_chunk or self._portion(left)), begun.blocks)
+                chunks.append(submit(tasks.analyse, begun.work, first, stop))
+                follower = followers.create_task(follow(chunks[-1], stop - first))
+                follower.add_done_callback(self._chunks.give_back)
+                first = stop
+        if errors:
+            raise errors[0]
+        return await submit(tasks.finish, begun.work, *chunks)
+
+    def _portion(self, left: int) -> int:
+        """How many records or blocks to put into one task.
+
+        Large tasks spare the scheduler, and small ones at the end keep every worker busy.
+        """
+        return min(max(left // (2 * _TASKS_PER_THREAD * self._threads), 1), _LARGEST_PORTION)
+
+    @contextmanager
+    def _submitter(self, name: str) -> Iterator[_Submit]:
+        """Submit tasks, and release them at the end: a raised error would keep them alive."""
+        futures: list[Future] = []
+
+        def submit(task: Callable[..., Any], *arguments: Any) -> Future:
+            key = (f"hthroughput-{task.__name__}", name, len(futures))
+            # Finishing frees memory and makes work permanent.
+            priority = int(task is tasks.finish)
+            futures.append(
+                self._client.submit(task, *arguments, key=key, priority=priority, fifo_timeout=0)
             )
-            if not alone:
-                self._suspects.append(todo)
-                await asyncio.to_thread(discard, self._job.store, source.id, generation)
-                return
-        except RecordError as error:
-            reason = str(error)
-        except CancelledError:
-            raise _scheduler_lost() from None
+            return futures[-1]
+
+        try:
+            yield submit
+        except (KilledWorker, RecordError):
+            raise
         except Exception as error:
-            if self._client.status != "running":
+            if isinstance(error, CancelledError | OSError) or self._client.status != "running":
                 raise _scheduler_lost() from None
             raise HthroughputError(
                 f"the cluster cannot run the analysis ({type(error).__name__}: {error}); its "
                 "scheduler and workers need the same hthroughput and dask as this command"
             ) from error
-        else:
-            self._progress.done(source.id, outcome)
-            return
-        failure = Failure(source.id, str(source.path), reason)
-        await asyncio.to_thread(self._give_up, failure, generation)
-        self._progress.failed(source.id, reason)
-
-    async def _spread(self, record: str, begun: tasks.Begun, submitter: _Submitter) -> tasks.Done:
-        """Analyse a long record's chunks on all workers; their parts stay there until joined."""
-        errors: list[BaseException] = []
-
-        async def follow(chunk: Future) -> None:
-            if error := await chunk.exception():
-                errors.append(error)
-            else:
-                self._progress.advance(record, 1 / (begun.chunks + 1))
-
-        chunks = []
-        async with _group() as followers, self._turn:
-            for number in range(begun.chunks):
-                if errors:
-                    break
-                await self._chunks.take()
-                chunks.append(submitter.submit(tasks.analyse, begun.work, number))
-                follower = followers.create_task(follow(chunks[-1]))
-                follower.add_done_callback(self._chunks.give_back)
-        if errors:
-            raise errors[0]
-        return await submitter.submit(tasks.finish, begun.work, *chunks)
-
-    def _give_up(self, failure: Failure, generation: str) -> None:
-        discard(self._job.store, failure.record, generation)
-        # On a full disk the note may not fit. The run still reports the failure.
-        with suppress(OSError):
-            self._job.store.write_failure(failure)
+        finally:
+            for future in futures:
+                future.release()
 
 
 @asynccontextmanager

@@ -25,7 +25,7 @@ class Job:
     settings: Settings
     leads: Leads
     fs: float | None
-    chunk_seconds: float
+    chunk_seconds: float | None
     models: str
     revision: int = RESULTS_REVISION
 
@@ -39,12 +39,17 @@ class Todo:
 
 
 def check_options(
-    workers: int | None, chunk_seconds: float, fs: float | None, shard: tuple[int, int] | None
+    workers: int | None,
+    chunk_seconds: float | None,
+    fs: float | None,
+    shard: tuple[int, int] | None,
 ) -> None:
     """Refuse impossible options before anything is read or written."""
     if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
         raise UsageError(f"workers must be a whole number from 1, not {workers!r}")
-    if not (isinstance(chunk_seconds, Real) and 0 < chunk_seconds < math.inf):
+    if chunk_seconds is not None and not (
+        isinstance(chunk_seconds, Real) and 0 < chunk_seconds < math.inf
+    ):
         raise UsageError(f"chunk-seconds must be a positive number, not {chunk_seconds!r}")
     if fs is not None and not (isinstance(fs, Real) and MIN_HZ <= fs <= MAX_HZ):
         raise UsageError(f"fs must be {MIN_HZ} to {MAX_HZ:,} Hz, not {fs!r}")

@@ -1,4 +1,4 @@
-"""The three tasks that workers run: begin a record, analyse a chunk of it, and finish it.
+"""The three tasks that workers run: begin records, analyse a chunk of one, and finish it.
 
 The client and the scheduler import this module too, so JAX is imported only inside the tasks.
 Any task may run twice, or stop half-way, without harm.
@@ -6,8 +6,8 @@ Any task may run twice, or stop half-way, without harm.
 
 import pickle
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
@@ -15,17 +15,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hthroughput.batch.job import Job, Todo
+from hthroughput.batch.parts import Parked, Parts, park
 from hthroughput.batch.resume import is_current, refuse_overwrite, stored_entry
 from hthroughput.errors import HthroughputError, RecordError
 from hthroughput.holter.weights import models_digest
 from hthroughput.readers.leads import choose_leads
 from hthroughput.readers.sources import Source, fingerprint, open_source
-from hthroughput.store.layout import data_folder
+from hthroughput.store.layout import SCRATCH, data_folder
 from hthroughput.store.store import Store
 from hthroughput.version import RESULTS_REVISION, __version__
 
 if TYPE_CHECKING:
     from hthroughput.holter.pipeline import Part, Plan
+
+# The parts of a record of over two days are parked, which trades a little time for memory.
+_MOST_LOOSE_PARTS = 100
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,19 @@ class Begun:
     """A record of several chunks, planned. `work` stays pickled, as opening it imports JAX."""
 
     work: bytes
-    chunks: int
+    blocks: int
+    # None if the client is free to choose.
+    blocks_per_chunk: int | None
+
+
+@dataclass(frozen=True)
+class Failed:
+    """A record cannot be analysed."""
+
+    reason: str
+
+
+Outcome = Done | Begun | Failed
 
 
 @dataclass(frozen=True)
@@ -52,11 +68,20 @@ class _Work:
     generation: str
     fingerprint: str
     plan: "Plan"
-    blocks_per_chunk: int
 
 
-def begin(job: Job, todo: Todo, generation: str) -> Done | Begun:
-    """Plan a record. One that fits in a chunk is analysed and committed at once."""
+def begin(job: Job, attempts: dict[str, Todo]) -> list[Outcome]:
+    """Plan records, each under its generation. One that fits in a chunk is committed at once."""
+    outcomes: list[Outcome] = []
+    for generation, todo in attempts.items():
+        try:
+            outcomes.append(_begin(job, todo, generation))
+        except RecordError as error:
+            outcomes.append(Failed(str(error)))
+    return outcomes
+
+
+def _begin(job: Job, todo: Todo, generation: str) -> Done | Begun:
     source = todo.source
     with _failing(source):
         from hthroughput.holter.pipeline import plan_record
@@ -71,29 +96,32 @@ def begin(job: Job, todo: Todo, generation: str) -> Done | Begun:
         mark = fingerprint(source)
         recording = open_source(source, job.fs)
         plan = plan_record(recording, choose_leads(recording, job.leads), job.settings)
-        blocks_per_chunk = max(round(job.chunk_seconds / BLOCK_SECONDS), 1)
-        work = _Work(job, source, generation, mark, plan, blocks_per_chunk)
-        chunks = -(-len(plan.extents) // blocks_per_chunk)
-        if chunks == 1:
-            return _finish(work, _analyse(work, 0))
-        return Begun(pickle.dumps(work), chunks)
+        work, blocks = _Work(job, source, generation, mark, plan), len(plan.extents)
+        per_chunk = max(round(job.chunk_seconds / BLOCK_SECONDS), 1) if job.chunk_seconds else None
+        if blocks <= (per_chunk or 1):
+            return _finish(work, _analyse(work, 0, blocks))
+        return Begun(pickle.dumps(work), blocks, per_chunk)
 
 
-def analyse(pickled: bytes, chunk: int) -> list["Part"]:
-    """Store the samples of one chunk, and analyse its blocks."""
+def analyse(pickled: bytes, first: int, stop: int) -> list["Part | Parked"]:
+    """Store the samples of one chunk, the blocks from `first` up to `stop`, and analyse them."""
     work = _open(pickled)
     with _failing(work.source):
-        return _analyse(work, chunk)
+        parts = _analyse(work, first, stop)
+        if len(work.plan.extents) <= _MOST_LOOSE_PARTS:
+            return [*parts]
+        folder = data_folder(work.source.id, work.generation + SCRATCH)
+        return [park(work.job.store.files, folder, part) for part in parts]
 
 
-def finish(pickled: bytes, *chunks: list["Part"]) -> Done:
+def finish(pickled: bytes, *chunks: list["Part | Parked"]) -> Done:
     """Join the parts of all chunks, and commit the record."""
     work = _open(pickled)
     with _failing(work.source):
-        return _finish(work, list(chain.from_iterable(chunks)))
+        return _finish(work, Parts(work.job.store.files, list(chain.from_iterable(chunks))))
 
 
-def _analyse(work: _Work, chunk: int) -> list["Part"]:
+def _analyse(work: _Work, first: int, stop: int) -> list["Part"]:
     from hthroughput.holter.pipeline import analyse_block
     from hthroughput.store.signal import SignalWriter, signal_grid
 
@@ -101,9 +129,8 @@ def _analyse(work: _Work, chunk: int) -> list["Part"]:
     folder = data_folder(work.source.id, work.generation)
     writer = SignalWriter(work.job.store.files, folder, recording)
     files = range(len(signal_grid(recording)))
-    first = chunk * work.blocks_per_chunk
     parts = []
-    for block, extent in enumerate(extents[first : first + work.blocks_per_chunk], first):
+    for block, extent in enumerate(extents[first:stop], first):
         samples = recording.read(extent.read_start, extent.read_stop)
         # Each file has one writer: the block of its number, or the last for a short remainder.
         for number in files[block:] if block == len(extents) - 1 else files[block : block + 1]:
@@ -112,29 +139,32 @@ def _analyse(work: _Work, chunk: int) -> list["Part"]:
     return parts
 
 
-def _finish(work: _Work, parts: list["Part"]) -> Done:
+def _finish(work: _Work, parts: Iterable["Part"]) -> Done:
     from hthroughput.holter.pipeline import finish_record
     from hthroughput.store.commit import commit, describe
+    from hthroughput.store.results import Results
 
     job, source = work.job, work.source
-    result = finish_record(work.plan, parts)
-    entry = describe(
-        work.plan.recording,
-        record=source.id,
-        generation=work.generation,
-        source=str(source.path),
-        fingerprint=work.fingerprint,
-        given_fs=job.fs,
-        analysed=work.plan.leads,
-        settings=job.settings.to_dict(),
-        models=job.models,
-        device=device_name(),
-        warnings=result.warnings,
-        summary=result.summary,
-    )
-    if earlier := stored_entry(job.store, source):
-        refuse_overwrite(job.store, source, earlier)
-    commit(job.store, entry, result.arrays)
+    with closing(Results()) as results:
+        result = finish_record(work.plan, list(parts))
+        results.update(result.arrays)
+        entry = describe(
+            work.plan.recording,
+            record=source.id,
+            generation=work.generation,
+            source=str(source.path),
+            fingerprint=work.fingerprint,
+            given_fs=job.fs,
+            analysed=work.plan.leads,
+            settings=job.settings.to_dict(),
+            models=job.models,
+            device=device_name(),
+            warnings=result.warnings,
+            summary=result.summary,
+        )
+        if earlier := stored_entry(job.store, source):
+            refuse_overwrite(job.store, source, earlier)
+        commit(job.store, entry, results)
     return Done(entry.device, entry.seconds, entry.warnings)
 
 

@@ -6,6 +6,7 @@ exceed the whole analysis of a short record, and it reads a lost chunk as fill v
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -77,14 +78,20 @@ class Grid:
         chunk[..., values.shape[-1] :] = fill
         return bytes(_CHECKSUM.encode(_BLOSC.encode(chunk)))
 
-    def decode(self, number: int, content: bytes) -> NDArray[Any]:
-        """The items of a chunk. Raises ValueError if its file is damaged."""
-        try:
-            chunk = np.frombuffer(_BLOSC.decode(_CHECKSUM.decode(content)), self._stored)
-        except RuntimeError as error:
-            raise ValueError(error) from None
-        start, stop = self.span(number)
-        return chunk.reshape(*self.shape[:-1], self.step)[..., : stop - start]
+    def read(self, fetch: Callable[[str], bytes], start: int, stop: int) -> NDArray[Any]:
+        """A range of items; `fetch` gives a chunk's file. Raises ValueError on a damaged one."""
+        values = np.empty((*self.shape[:-1], stop - start), self.dtype)
+        for number in range(start // self.step, -(-stop // self.step)):
+            content = fetch(self.name(number))
+            try:
+                flat = np.frombuffer(_BLOSC.decode(_CHECKSUM.decode(content)), self._stored)
+            except (RuntimeError, ValueError):
+                raise ValueError(f"{self.name(number)} fails its checksum") from None
+            first = number * self.step
+            low, high = max(start, first), min(stop, first + self.step)
+            chunk = flat.reshape(*self.shape[:-1], self.step)
+            values[..., low - start : high - start] = chunk[..., low - first : high - first]
+        return values
 
     @property
     def _stored(self) -> np.dtype[Any]:

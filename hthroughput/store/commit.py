@@ -1,17 +1,14 @@
 """Make an analysis the record's result in one step, once all of its data are stored."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
-
-from numpy.typing import NDArray
 
 from hthroughput.errors import RecordError
 from hthroughput.readers.recording import Lead, Recording
 from hthroughput.store.chunks import METADATA
 from hthroughput.store.entry import Entry
 from hthroughput.store.layout import RESULTS, SIGNAL, data_folder, key_of
-from hthroughput.store.results import pack_results
+from hthroughput.store.results import Results
 from hthroughput.store.signal import SignalWriter, signal_grid
 from hthroughput.store.store import Store
 
@@ -32,7 +29,7 @@ def describe(recording: Recording, **analysis: Any) -> Entry:
     )
 
 
-def commit(store: Store, entry: Entry, arrays: Mapping[str, NDArray[Any]]) -> None:
+def commit(store: Store, entry: Entry, results: Results) -> None:
     """Store the results beside the signal's chunks, replace the entry, and drop the old data.
 
     Until the entry is replaced nothing of an earlier result is touched. Committing the same
@@ -42,7 +39,8 @@ def commit(store: Store, entry: Entry, arrays: Mapping[str, NDArray[Any]]) -> No
     recording = store.recording(entry)
     SignalWriter(files, folder, recording).write_metadata()
     attributes = {"record": entry.record, "fs": entry.fs, "leads": entry.lead_names}
-    files.write(f"{folder}/{RESULTS}", pack_results(arrays, attributes))
+    with files.writing(f"{folder}/{RESULTS}", sync=False) as file:
+        results.save(file, attributes)
 
     grid = signal_grid(recording)
     names = [METADATA, *map(grid.name, range(len(grid)))]
@@ -51,8 +49,8 @@ def commit(store: Store, entry: Entry, arrays: Mapping[str, NDArray[Any]]) -> No
             f"{files.url(folder)} lacks part of the signal: it was removed meanwhile, or the "
             "workers do not all see the same store; run again"
         )
-    for name in names:
-        files.sync(f"{folder}/{SIGNAL}/{name}")
+    for name in (RESULTS, *(f"{SIGNAL}/{name}" for name in names)):
+        files.sync(f"{folder}/{name}")
 
     try:
         earlier = store.find_entry(key_of(entry.record))

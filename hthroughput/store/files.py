@@ -43,7 +43,7 @@ class Files(Protocol):
     def read(self, name: str, size: int | None = None) -> bytes:
         """The whole of a file, or its first `size` bytes."""
 
-    def writing(self, name: str) -> AbstractContextManager[IO[bytes]]:
+    def writing(self, name: str, *, sync: bool = True) -> AbstractContextManager[IO[bytes]]:
         """A file that takes the name, whole, when the block ends without an error."""
 
     def write(self, name: str, content: bytes, *, sync: bool = True) -> None:

@@ -12,10 +12,12 @@ DATA = "data"
 RUNS = "runs"
 SIGNAL = "signal"
 RESULTS = "results.zip"
+# Added to a generation for a folder of working files, which no entry ever names.
+SCRATCH = ".tmp"
 
 # Leaves room for a generation within the 255 bytes of a file name.
 _LONGEST_KEY = 200
-_DATA_FOLDER = re.compile(rf"{DATA}/([^@]+)@(([0-9a-f]+)-\d+)")
+_DATA_FOLDER = re.compile(rf"{DATA}/([^@]+)@(([0-9a-f]+)-\d+(?:{re.escape(SCRATCH)})?)")
 
 
 def key_of(record: str) -> str:

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.errors import RecordError
 from hthroughput.store.chunks import METADATA, Grid
 from hthroughput.store.files import Files
 from hthroughput.store.layout import RESULTS, SIGNAL
-from hthroughput.store.results import list_results
+from hthroughput.store.results import list_results, read_result
 
 
 @dataclass(frozen=True)
@@ -39,26 +38,21 @@ class DataReader:
 
     def read_signal(self, start: int, stop: int) -> NDArray[Any]:
         """Every lead from `start` to `stop`, as recorded."""
-        grid = self.signal_grid
-        chunks = {}
-        for number in _covering(grid, start, stop):
-            name = f"{SIGNAL}/{grid.name(number)}"
-            with self._checked(name):
-                chunks[number] = grid.decode(number, self.files.read(f"{self.folder}/{name}"))
-        return _join(grid, chunks, start, stop)
+
+        def fetch(chunk: str) -> bytes:
+            with self._checked(f"{SIGNAL}/{chunk}"):
+                return self.files.read(f"{self.folder}/{SIGNAL}/{chunk}")
+
+        with self._checked(SIGNAL):
+            return self.signal_grid.read(fetch, start, stop)
 
     def read_results(self, ranges: dict[str, tuple[int, int]]) -> dict[str, NDArray[Any]]:
         """The given range, along its last axis, of each named variable."""
-        arrays = {}
         with self._results() as archive:
-            for name, (start, stop) in ranges.items():
-                grid = self.result_grids[name]
-                chunks = {
-                    number: grid.decode(number, archive.read(f"{name}/{grid.name(number)}"))
-                    for number in _covering(grid, start, stop)
-                }
-                arrays[name] = _join(grid, chunks, start, stop)
-        return arrays
+            return {
+                name: read_result(archive, name, self.result_grids[name], start, stop)
+                for name, (start, stop) in ranges.items()
+            }
 
     @contextmanager
     def _results(self) -> Iterator[zipfile.ZipFile]:
@@ -83,15 +77,3 @@ class DataReader:
         else:
             return
         raise RecordError(f"{self.files.url(f'{self.folder}/{name}')} {problem}")
-
-
-def _covering(grid: Grid, start: int, stop: int) -> range:
-    return range(start // grid.step, -(-stop // grid.step))
-
-
-def _join(grid: Grid, chunks: dict[int, NDArray[Any]], start: int, stop: int) -> NDArray[Any]:
-    pieces = [
-        chunk[..., max(start - number * grid.step, 0) : stop - number * grid.step]
-        for number, chunk in chunks.items()
-    ]
-    return np.concatenate([np.empty((*grid.shape[:-1], 0), grid.dtype), *pieces], axis=-1)

@@ -49,7 +49,7 @@ class S3Files:
             return s3.cat_file(self.url(name), end=size)
 
     @contextmanager
-    def writing(self, name: str) -> Iterator[IO[bytes]]:
+    def writing(self, name: str, *, sync: bool = True) -> Iterator[IO[bytes]]:
         with tempfile.NamedTemporaryFile() as file:
             yield file
             file.flush()

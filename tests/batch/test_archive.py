@@ -101,7 +101,7 @@ def test_an_outside_cluster(archive, undisturbed, tmp_path):
         # However many records there are, the scheduler holds a few tasks, and none afterwards.
         many = tmp_path / "many"
         many.mkdir()
-        for number in range(200):
+        for number in range(400):
             (many / f"{number}.edf").touch()
         command = (*COMMAND, "analyze", many, "--out", tmp_path / "s", "--scheduler", address)
         with Client(address, set_as_default=False) as client, started(*command, **quiet) as job:
@@ -111,9 +111,9 @@ def test_an_outside_cluster(archive, undisturbed, tmp_path):
 
             held = []
             wait_until(lambda: held.append(tasks()) or job.poll() is not None)
-            assert 0 < max(held) <= 20
+            assert 0 < max(held) <= 15
             wait_until(lambda: not tasks())
-            assert len(Store.open(tmp_path / "s").failures()) == 200
+            assert len(Store.open(tmp_path / "s").failures()) == 400
             assert len(client.nthreads()) == 1
 
         # A scheduler that goes away ends the run, and blames no record.

@@ -8,7 +8,7 @@ from hthroughput.batch import tasks
 from hthroughput.batch.archive import analyze_archive
 from hthroughput.batch.job import Job, Todo, in_shard
 from hthroughput.batch.resume import find_work
-from hthroughput.errors import RecordError, UsageError
+from hthroughput.errors import UsageError
 from hthroughput.holter.weights import models_digest
 from hthroughput.readers.sources import find_sources, fingerprint
 from hthroughput.settings import Settings
@@ -84,8 +84,7 @@ def test_another_recording_never_overwrites_a_result(job, tmp_path):
         analyze_archive(tmp_path / "other", tmp_path / "store")
     # Nor when a second job stores it after this one has made its list.
     (source,) = find_sources([tmp_path / "other"])
-    with pytest.raises(RecordError, match="would replace"):
-        tasks.begin(job, Todo(source), "ab-0")
+    assert "would replace" in tasks.begin(job, {"ab-0": Todo(source)})[0].reason
     assert job.store.stamps() == before
 
 
@@ -98,11 +97,10 @@ def test_nothing_starts_and_nothing_is_written_when_all_is_done(job, tmp_path, m
 
 def test_a_worker_with_other_code_or_without_the_store_refuses(job, tmp_path):
     todo = Todo(find_sources([tmp_path / "in"])[0])
-    with pytest.raises(RecordError, match="install one release everywhere"):
-        tasks.begin(replace(job, revision=999), todo, "ab-0")
+    (outcome,) = tasks.begin(replace(job, revision=999), {"ab-0": todo})
+    assert "install one release everywhere" in outcome.reason
     shutil.rmtree(tmp_path / "store")
-    with pytest.raises(RecordError, match="does not see the client's store"):
-        tasks.begin(job, todo, "ab-0")
+    assert "does not see the client's store" in tasks.begin(job, {"ab-0": todo})[0].reason
 
 
 @pytest.mark.parametrize("first", [0, 1])

@@ -1,6 +1,7 @@
 """Put a recording into a store in this process, without a cluster."""
 
 import os
+from contextlib import closing
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from hthroughput.readers.recording import Lead, Recording
 from hthroughput.settings import Settings
 from hthroughput.store.commit import commit, describe
 from hthroughput.store.layout import data_folder
+from hthroughput.store.results import Results
 from hthroughput.store.signal import SignalWriter, signal_grid
 from hthroughput.store.variables import VARIABLES
 
@@ -33,8 +35,14 @@ def store_recording(store, record, recording, result=None, settings=None, **fiel
     writer = SignalWriter(store.files, data_folder(record, entry.generation), recording)
     for number in range(len(signal_grid(recording))):
         writer.write_chunk(number, recording.read(0, 0), 0)
-    commit(store, entry, result.arrays)
+    commit_arrays(store, entry, result.arrays)
     return entry
+
+
+def commit_arrays(store, entry, arrays):
+    with closing(Results()) as results:
+        results.update(arrays)
+        commit(store, entry, results)
 
 
 def made_up_recording(seconds=10, fs=100, dtype="int16", seed=0):

@@ -17,10 +17,11 @@ def store(tmp_path):
 def test_unfinished_data_stay_while_their_run_lives(store):
     with lease(store) as run:
         entry = store_made_up(store, "a", generation=f"{run}-0")
-        for folder in (f"a@{run}-1", f"b@{run}-2", "a@dead-0", "notes"):
+        for folder in (f"a@{run}-1", f"b@{run}-2", "a@dead-0", f"a@{run}-0.tmp", "notes"):
             store.files.write(f"data/{folder}/x", b"")
         sweep(store)
-        assert store.files.names("data") == {f"a@{run}-0", f"a@{run}-1", f"b@{run}-2", "notes"}
+        kept = {f"a@{run}-0", f"a@{run}-0.tmp", f"a@{run}-1", f"b@{run}-2", "notes"}
+        assert store.files.names("data") == kept
     assert store.files.names("data") == {f"a@{run}-0", "notes"}
     assert store.read_arrays(entry)
     assert not find_runs(store)

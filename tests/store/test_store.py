@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+from contextlib import closing
 from dataclasses import replace
 from datetime import date, time
 from itertools import count
@@ -14,16 +15,21 @@ from hypothesis import strategies as st
 
 from hthroughput.errors import RecordError, UsageError
 from hthroughput.readers.recording import Lead, missing_value
-from hthroughput.store.commit import commit
 from hthroughput.store.entry import Failure
 from hthroughput.store.files import LocalFiles
 from hthroughput.store.layout import data_folder, key_of, record_of
-from hthroughput.store.results import pack_results
+from hthroughput.store.results import Results
 from hthroughput.store.runs import sweep
 from hthroughput.store.status import read_status
 from hthroughput.store.store import Store
 from hthroughput.store.variables import VARIABLES
-from tests.store.stored import made_up_recording, made_up_result, store_made_up, store_recording
+from tests.store.stored import (
+    commit_arrays,
+    made_up_recording,
+    made_up_result,
+    store_made_up,
+    store_recording,
+)
 
 
 @pytest.fixture
@@ -69,8 +75,19 @@ def test_xarray_reads_the_results_back_exactly(store, items):
 
 
 def test_results_must_agree_on_their_dimensions():
-    with pytest.raises(ValueError, match="beat_type has 3 items along beat, not 2"):
-        pack_results({"beat_sample": np.zeros(2), "beat_type": np.zeros(3)}, {})
+    with (
+        pytest.raises(ValueError, match="beat_type has 3 items along beat, not 2"),
+        closing(Results()) as results,
+    ):
+        results.update({"beat_sample": np.zeros(2), "beat_type": np.zeros(3)})
+
+
+def test_long_results_are_held_packed_and_come_back():
+    arrays = made_up_result(600_000, ["rhythm", "beat_q"]).arrays
+    with closing(Results()) as results:
+        results.update(arrays)
+        np.testing.assert_equal(dict(results), arrays)
+        assert not np.shares_memory(results["beat_q"], arrays["beat_q"])
 
 
 def test_a_day_is_at_most_100_files(store):
@@ -152,13 +169,13 @@ def test_a_fault_at_any_step_leaves_one_whole_result(store, monkeypatch, error):
 def test_a_generation_that_lacks_a_chunk_is_not_committed(store):
     entry = store_made_up(store, "a")
     with pytest.raises(RecordError, match="lacks part of the signal"):
-        commit(store, replace(entry, generation="ab-1"), made_up_result().arrays)
+        commit_arrays(store, replace(entry, generation="ab-1"), made_up_result().arrays)
     assert store.entry("a") == entry
 
 
 def test_committing_twice_is_harmless(store):
     entry = store_made_up(store, "a")
-    commit(store, entry, made_up_result().arrays)
+    commit_arrays(store, entry, made_up_result().arrays)
     assert store.read_millivolts(store.entry("a"), 0, 5).shape == (2, 5)
 
 
@@ -184,7 +201,7 @@ def test_damage_is_an_error_and_never_a_value(store, name, damage):
         content[:half] + bytes(b ^ 1 for b in content[half : half + 99]) + content[half + 99 :]
     )
     path.write_bytes({"flip": flipped, "cut": content[:half], "empty": b""}[damage])
-    with pytest.raises(RecordError, match=f"{name} is damaged"):
+    with pytest.raises(RecordError, match=f"{name.partition('/')[0]} is damaged"):
         store.read_arrays(entry), store.read_millivolts(entry, 0, 1)
 
 
