@@ -24,7 +24,7 @@ def can_stop(ecg: Ecg) -> bool:
 
 def stop_ventricles(ecg: Ecg, rng: np.random.Generator) -> None:
     """Heart block or arrest: take out the QRS complex and T wave of some beats, or all waves."""
-    stopped = window(rng, 1, 30, 1e-3)[ecg.beats.astype(np.intp).clip(0, POINTS - 1)] > 0
+    stopped = window(rng, 1, 20, 1e-3)[ecg.beats.astype(np.intp).clip(0, POINTS - 1)] > 0
     if rng.random() < 0.2:
         stopped = np.arange(len(stopped)) % rng.integers(2, 5) == 0
     lead_in = (0.3 if rng.random() < 0.2 else rng.uniform(0.07, 0.09)) * RATE
@@ -42,6 +42,7 @@ def stop_ventricles(ecg: Ecg, rng: np.random.Generator) -> None:
 def distort(ecg: Ecg, rng: np.random.Generator) -> None:
     """Apply each of the other edits by its chance."""
     chances = {
+        _make_plain: 0.12,
         _add_p_waves: 0.04,
         _raise_t_waves: 0.09,
         _add_pacing: 0.03,
@@ -49,8 +50,8 @@ def distort(ecg: Ecg, rng: np.random.Generator) -> None:
         _vary_beats: 0.08,
         _blend_leads: 0.3,
         _clip: 0.04,
-        _leave_p_waves: 0.025,
-        _remove_ecg: 0.025,
+        _leave_p_waves: 0.012,
+        _remove_ecg: 0.035,
     }
     for edit, chance in chances.items():
         if rng.random() < chance:
@@ -60,6 +61,16 @@ def distort(ecg: Ecg, rng: np.random.Generator) -> None:
 def _heights(ecg: Ecg) -> Signal:
     """Each lead's usual peak-to-peak amplitude, as a column."""
     return np.median(np.ptp(ecg.leads.reshape(2, 8, -1), axis=2), axis=1)[:, None]
+
+
+def _make_plain(ecg: Ecg, rng: np.random.Generator) -> None:
+    """Complexes that point one way, between low waves. Otherwise they pass for lone P waves."""
+    near = np.minimum(1.5 * bumps(POINTS, ecg.beats, 0.05), 1)
+    for lead in ecg.leads:
+        lead -= np.median(lead)
+        against = lead * np.sign(np.sum((lead * near) ** 3)) < 0
+        lead[against] *= rng.uniform(0, 0.5)
+        lead *= near + (1 - near) * rng.random()
 
 
 def _add_p_waves(ecg: Ecg, rng: np.random.Generator) -> None:
@@ -73,7 +84,7 @@ def _raise_t_waves(ecg: Ecg, rng: np.random.Generator) -> None:
     if len(ecg.beats) < 3 or (interval := np.median(np.diff(ecg.beats)) / RATE) < 0.45:
         return
     delay = rng.uniform(0.2, min(0.38, 0.6 * interval))
-    waves = bumps(POINTS, ecg.beats + delay * RATE, rng.uniform(0.024, 0.065))
+    waves = bumps(POINTS, ecg.beats + delay * RATE, rng.uniform(0.028, 0.065))
     ecg.leads += waves * _heights(ecg) * rng.uniform(0.4, 2) * rng.uniform(0.5, 1.2, (2, 1))
 
 
@@ -111,9 +122,9 @@ def _leave_p_waves(ecg: Ecg, rng: np.random.Generator) -> None:
     """Asystole with synthetic P waves, some of them in two phases."""
     _remove_ecg(ecg, rng)
     centres = np.arange(-rng.uniform(0, RATE), POINTS, rng.uniform(0.45, 1.3) * RATE)
-    width = rng.uniform(0.017, 0.04)
+    width = rng.uniform(0.022, 0.04)
     waves = bumps(POINTS, centres, width) - rng.random() ** 3 * bumps(POINTS, centres + 6, width)
-    ecg.leads += waves * rng.uniform(0.02, 0.25, (2, 1))
+    ecg.leads += waves * rng.uniform(0.03, 0.2, (2, 1))
 
 
 def _remove_ecg(ecg: Ecg, _: np.random.Generator) -> None:

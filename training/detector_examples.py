@@ -13,27 +13,23 @@ from training.detector_signals import Ecg, band_pass, noise_banks, read_ecg, syn
 Batch = tuple[Signal, Signal, Signal]
 
 # The share that remains is synthetic.
-_DATABASES = {"mitdb": 0.35, "svdb": 0.28, "qtdb": 0.16, "ludb": 0.07, "cudb": 0.05, "vfdb": 0.03}
+_DATABASES = {"mitdb": 0.33, "svdb": 0.27, "qtdb": 0.16, "ludb": 0.08, "cudb": 0.05, "vfdb": 0.03}
 _NOISES = {"em": 0.45, "ma": 0.2, "bw": 0.05, "coloured": 0.15, "steps": 0.09, "spikes": 0.06}
-_PAUSE_SHARE = 0.12
+_PAUSE_SHARE = 0.08
 # ECGs and noises are made once, and paired afresh for every batch.
-_ECG_COUNT = 24_000
-_NOISE_COUNT = 6_000
+_ECG_COUNT = 18_000
+_NOISE_COUNT = 5_000
 _MIDDLES = np.arange(POINTS // FRAME) + (FRAME - 1) / (2 * FRAME)
 
 
 class Examples:
-    """An endless, seeded supply of examples from the patients outside one fold.
-
-    Attributes:
-        plain: every ECG of the supply, without added noise.
-    """
+    """An endless, seeded supply of examples from the patients outside one fold."""
 
     def __init__(self, held_out: int | None, rng: np.random.Generator) -> None:
         self._rng = rng
         self._records = {database: _records(database, held_out) for database in _DATABASES}
         self._banks = noise_banks(rng)
-        signals, offsets, trusts = self.plain = (
+        signals, offsets, trusts = self._ecgs = (
             np.empty((_ECG_COUNT, 2, POINTS), np.float32),
             np.empty((_ECG_COUNT, len(_MIDDLES)), np.float32),
             np.empty((_ECG_COUNT, len(_MIDDLES)), np.float32),
@@ -48,24 +44,20 @@ class Examples:
         strength = np.sqrt(noises.var(axis=2) + 6 * np.diff(noises).var(axis=2))
         self._noises = noises / (strength[..., None] + 1e-9)
         self._heights = np.ptp(signals, axis=2)
-        self.favour(np.ones(_ECG_COUNT, np.float32))
-
-    def favour(self, weights: Signal) -> None:
-        """From now on, draw the rows of `plain` in proportion to `weights`."""
-        self._limits = np.cumsum(weights, dtype=np.float64)[:-1] / weights.sum(dtype=np.float64)
 
     def batch(self, size: int) -> Batch:
         """Examples with new noise, polarity, gain and gaps."""
         rng = self._rng
-        rows = np.searchsorted(self._limits, rng.random(size))
-        signal, offset, trust = (column[rows] for column in self.plain)
+        rows = rng.integers(_ECG_COUNT, size=size)
+        signal, offset, trust = (column[rows] for column in self._ecgs)
         # The noise's strength as a share of the ECG's height, or of any where there is no ECG.
         heights = self._heights[rows]
-        level = 2 ** (rng.uniform(-5.5, -1.6, (size, 1)) + rng.normal(0, 0.5, (size, 2)))
+        level = 2 ** (rng.uniform(-5.5, -1.8, (size, 1)) + rng.normal(0, 0.5, (size, 2)))
         level[(rng.random(size) < 0.45) & heights.any(axis=1)] = 2 ** rng.uniform(-10, -7)
-        heights = np.where(heights > 0, heights, 2 ** rng.uniform(-4, 4, (size, 1)))
+        heights = np.where(heights > 0, heights, 2 ** rng.uniform(-3, 5, (size, 1)))
         level *= np.where(rng.random((size, 1)) < 0.5, heights.mean(axis=1)[:, None], heights)
-        for row in np.flatnonzero(rng.random(size) < 0.12):
+        mishap = rng.random(size)
+        for row in np.flatnonzero(mishap < 0.12):
             # A lead that is off for a while or throughout, and may pick up any amount of noise.
             lead = rng.integers(2)
             signal[row, lead] *= 1 - window(rng, 2, 40, 0.1)
@@ -76,11 +68,11 @@ class Examples:
         gain = 2 ** rng.normal(0, 0.5, (size, 2)) * rng.choice((-1, 1), (size, 2))
         gain[rng.random(size) < 0.15] *= 2 ** rng.uniform(-4.5, -1.5)
         signal *= gain[..., None].astype(np.float32)
-        for row in np.flatnonzero(rng.random(size) < 0.18):
+        for row in np.flatnonzero(mishap > 0.76):
             signal[row, rng.integers(2)] = 0
         for row in np.flatnonzero(rng.random(size) < 0.12):
             # The end of a record, or a gap in one lead or both.
-            leads = slice(None) if rng.random() < 0.7 else rng.integers(2)
+            leads = slice(None) if rng.random() < 0.7 or mishap[row] < 0.12 else rng.integers(2)
             signal[row, leads] *= window(rng, 0.1, 8, 1e-3) == 0
         return signal, offset, trust * signal[..., FRAME // 2 :: FRAME].any(axis=1)
 

@@ -116,16 +116,16 @@ def synthetic_ecg(rng: np.random.Generator, points: int) -> Ecg:
     beats = (np.cumsum(np.maximum(intervals, 0.21)) - usual * rng.uniform(1, 2)) * RATE
     leads = np.zeros((2, points), np.float32)
     for members, wide in ((beats[~ectopic], rng.random() < 0.4), (beats[ectopic], True)):
-        width = rng.uniform(0.017, 0.036) if wide else rng.uniform(0.007, 0.016)
+        width = rng.uniform(0.017, 0.036) if wide else rng.uniform(0.007, 0.019)
         t_delay = rng.uniform(0.22, 0.34) * min(usual, 1.4) ** 0.5 + width
         t_width = max(rng.uniform(0.035, 0.075) * min(usual, 1) ** 0.5, 1.9 * width)
         p_delay = rng.uniform(0.12, 0.26)
         for lead in leads:
             waves = [
                 (0, width, 1),
-                (-2.2 * width, 0.8 * width, -rng.uniform(0, 0.3)),
-                (2.2 * width, width, -(rng.random() ** 2)),
-                (t_delay, t_width, -rng.uniform(0.2, 0.7) if wide else rng.normal(0.25, 0.3)),
+                (-2.2 * width, 0.8 * width, -0.3 * rng.random() ** 2),
+                (2.2 * width, width, -(rng.random() ** 3)),
+                (t_delay, t_width, -rng.uniform(0.2, 0.7) if wide else rng.normal(0.15, 0.25)),
                 (-p_delay, rng.uniform(0.018, 0.035), rng.uniform(0, 0.3) * (not wide)),
             ]
             heights = rng.lognormal(0, 0.4) * rng.normal(1, 0.05, len(members))

@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from hthroughput.holter.beat_picking import pick_beats
+from hthroughput.holter.beat_candidates import drop_rivals, find_candidates
+from hthroughput.holter.beat_doubts import settle_doubts
 from hthroughput.holter.fiducials import place_on_peaks
 from hthroughput.holter.weights import load_weights
 from hthroughput.methods.block import Block
@@ -15,13 +16,16 @@ from hthroughput.methods.gaps import runs
 from hthroughput.settings import FS
 
 BAND = Band(1.0, 30.0)
+_SHORTEST_INTERVAL = 0.15 * FS
 # Lost samples and clipped peaks: the line across a gap up to this long is read as signal.
 _BRIEF_GAP = FS // 10
+# The network gives none to a frame that is half in a gap, where a beat may still lie.
+_LEAST_TRUST = 1e-6
 
 
 @dataclass(frozen=True)
 class Beats:
-    """Sorted positions in points from the block's start, and the probability of each beat."""
+    """Sorted positions in points from the block's start, and a confidence from 0.5 to 1."""
 
     position: NDArray[np.float64]
     confidence: NDArray[np.float32]
@@ -41,7 +45,7 @@ def detect_beats(block: Block, models: str) -> Beats:
     outputs, trust = _run_network(signals, models)
     # A pointer counts from the middle of its frame.
     pointed = (np.arange(len(outputs)) + outputs[:, 1]) * FRAME + (FRAME - 1) / 2
-    seconds, logit = pick_beats(pointed / RATE, outputs[:, 0])
+    seconds, logit = find_candidates(pointed / RATE, outputs[:, 0])
 
     def recorded(points: NDArray[np.float64]) -> NDArray[np.bool_]:
         inside = (points >= 0) & (points < block.length)
@@ -51,11 +55,14 @@ def detect_beats(block: Block, models: str) -> Beats:
     rough = np.rint(seconds * FS)
     seen = recorded(rough)
     points, logit = rough[seen].astype(np.intp), logit[seen]
-    position = place_on_peaks(
-        leads, points, trust[:, points // (FRAME * step)] * ~absent[:, points]
-    )
+    trust = (trust[:, points // (FRAME * step)] + _LEAST_TRUST) * ~absent[:, points]
+    logit = settle_doubts(leads, points, trust, logit)
+    beats = logit > 0
+    position = place_on_peaks(leads, points[beats], trust[:, beats])
     seen = recorded(position)
-    return Beats(position[seen], 1 / (1 + np.exp(-logit[seen])))
+    # Two candidates may have moved onto the same wave.
+    position, logit = drop_rivals(position[seen], logit[beats][seen], _SHORTEST_INTERVAL)
+    return Beats(position, 1 / (1 + np.exp(-logit)))
 
 
 def _without_brief(gaps: NDArray[np.bool_]) -> NDArray[np.bool_]:

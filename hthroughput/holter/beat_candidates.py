@@ -1,4 +1,4 @@
-"""From the beat network's frames to beats: gather their votes, and let the rhythm settle doubts."""
+"""From the beat network's frames to candidates: gather their votes, and keep rivals apart."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,16 +6,15 @@ from numpy.typing import NDArray
 Times = NDArray[np.float64]
 Logits = NDArray[np.float32]
 
-_LOWEST_LOGIT = -3.0
-# In seconds: votes this close are for one complex, and no two beats are closer than the second.
+_LOWEST_LOGIT = -6.0
+# In seconds: votes this close are for one complex, and no two candidates are closer than the second.
 _SAME_COMPLEX = 0.05
-REFRACTORY = 0.18
+_REFRACTORY = 0.18
 
 
-def pick_beats(pointed: Times, logit: Logits) -> tuple[Times, Logits]:
-    """The seconds and logits of the beats, from each frame's logit and the second it points to."""
-    times, logit = _drop_rivals(*_gather_votes(pointed, logit))
-    return times[logit > 0], logit[logit > 0]
+def find_candidates(pointed: Times, logit: Logits) -> tuple[Times, Logits]:
+    """The candidates' seconds and logits, from the second each frame points to and its logit."""
+    return drop_rivals(*_gather_votes(pointed, logit), _REFRACTORY)
 
 
 def _gather_votes(pointed: Times, logit: Logits) -> tuple[Times, Logits]:
@@ -29,9 +28,9 @@ def _gather_votes(pointed: Times, logit: Logits) -> tuple[Times, Logits]:
     return times, np.maximum.reduceat(logit, firsts)
 
 
-def _drop_rivals(times: Times, logit: Logits) -> tuple[Times, Logits]:
-    """Drop each candidate within the refractory time of a surer one that stays."""
-    while (close := np.diff(times) < REFRACTORY).any():
+def drop_rivals(times: Times, logit: Logits, refractory: float) -> tuple[Times, Logits]:
+    """Drop each candidate within `refractory` of a surer one that stays."""
+    while (close := np.diff(times) < refractory).any():
         later_wins = close & (logit[1:] > logit[:-1])
         earlier_wins = close & ~later_wins
         stays = ~(np.append(later_wins, False) | np.append(False, earlier_wins))
