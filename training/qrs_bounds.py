@@ -19,11 +19,13 @@ from training.fitting import Model, initial_weights, minimise, run_script
 from training.qrs_examples import draw_examples
 
 _SEED = 0
-_STEPS = 3000
+_STEPS = 2500
 _BATCH = 48
 _BATCHES_PER_DRAW = 50
 # The SD of a mark around the truth, in points.
 _BLUR = 1.2
+# An error costs its square up to about this many points, and its size beyond.
+_FAR = 5
 # ludb's annotators end a complex later than qtdb's. The difference is fitted under this name and
 # then dropped, so the model follows qtdb, whose two-lead records are what a Holter gives.
 _HABIT = "ludb"
@@ -36,7 +38,7 @@ def fit(held_out: int | None) -> Model:
     for name in LAYERS.keys() - {"strokes", "trust"}:
         weights[f"{name}.w"] *= 0.4
     batches = _batches(held_out, rng)
-    weights = minimise(_loss, weights, lambda: next(batches), _STEPS, rate=6e-3, decay=0.05)
+    weights = minimise(_loss, weights, lambda: next(batches), _STEPS, rate=6e-3, decay=0.15)
     del weights[_HABIT]
     return weights
 
@@ -56,11 +58,11 @@ def _loss(weights: Model, batch: Any) -> jax.Array:
 
     snippets, bounds, ludb = batch
     bounds -= jnp.where(ludb[:, None], 3 * weights[_HABIT][None], 0)
-    log_probabilities = jax.vmap(judge)(snippets)
-    points = jnp.arange(POINTS, dtype=jnp.float32)[None, None] - BEAT
-    wanted = jax.nn.softmax(-(((points - bounds[..., None]) / _BLUR) ** 2) / 2)
-    entropy = -(jax.lax.stop_gradient(wanted) * log_probabilities).sum(axis=2)
-    return jnp.mean(entropy + jnp.hypot(expected_points(log_probabilities) - bounds, 2))
+    logits = jax.vmap(judge)(snippets)
+    points = jnp.arange(POINTS, dtype=jnp.float32)[None, :, None] - BEAT
+    wanted = jax.nn.softmax(-(((points - bounds[:, None]) / _BLUR) ** 2) / 2, axis=1)
+    entropy = -(jax.lax.stop_gradient(wanted) * jax.nn.log_softmax(logits, axis=1)).sum(axis=1)
+    return jnp.mean(entropy + 2 * jnp.hypot(expected_points(logits) - bounds, _FAR))
 
 
 if __name__ == "__main__":
