@@ -19,6 +19,8 @@ Points = NDArray[np.float64]
 
 # The rest of each noise record is kept for evaluation.
 _NOISE_POINTS = 20 * 60 * RATE
+# Points added at each end before filtering.
+_MIRRORED = 224
 # Waves of VT and VF are labelled by a rule, not by the databases' authors.
 _TRUST_IN_RULE = 0.3
 
@@ -35,9 +37,9 @@ class Ecg:
 
 def band_pass(signals: Signal) -> Signal:
     """Filter along the last axis as the detector's input is, with mirrored ends."""
-    points = signals.shape[-1]
-    padded = np.pad(signals, [(0, 0)] * (signals.ndim - 1) + [(224, 224)], "reflect")
-    return np.fft.irfft(np.fft.rfft(padded) * _gain(points + 448))[..., 224:-224]
+    padded = np.pad(signals, [(0, 0)] * (signals.ndim - 1) + [(_MIRRORED, _MIRRORED)], "reflect")
+    filtered = np.fft.irfft(np.fft.rfft(padded) * _gain(padded.shape[-1]))
+    return filtered[..., _MIRRORED:-_MIRRORED].astype(np.float32)
 
 
 @cache
@@ -142,11 +144,11 @@ def noise_banks(rng: np.random.Generator) -> dict[str, Signal]:
     shape = (4, _NOISE_POINTS)
     hertz = np.fft.rfftfreq(_NOISE_POINTS, 1 / RATE)
     slopes = (1 + (hertz / np.array([[1], [4], [12], [100]])) ** 2) ** -0.5
-    banks["coloured"] = np.fft.irfft(np.fft.rfft(rng.standard_normal(shape)) * slopes)
+    coloured = np.fft.irfft(np.fft.rfft(rng.standard_normal(shape)) * slopes)
     # From one in five seconds to several a second.
     events = rng.laplace(size=shape) * (
         rng.random(shape) < np.array([[0.2], [0.5], [1], [4]]) / RATE
     )
-    banks["steps"] = np.cumsum(events, axis=1)
-    banks["spikes"] = events + rng.normal(0, 0.01, shape)
-    return {name: bank.astype(np.float32) for name, bank in banks.items()}
+    spikes = events + rng.normal(0, 0.01, shape)
+    synthetic = {"coloured": coloured, "steps": np.cumsum(events, axis=1), "spikes": spikes}
+    return banks | {name: bank.astype(np.float32) for name, bank in synthetic.items()}

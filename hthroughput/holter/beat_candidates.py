@@ -7,7 +7,7 @@ Times = NDArray[np.float64]
 Logits = NDArray[np.float32]
 
 _LOWEST_LOGIT = -6.0
-# In seconds: votes this close are for one complex, and no two candidates are closer than the second.
+# In seconds: votes this close are for one complex, and candidates this close are rivals.
 _SAME_COMPLEX = 0.05
 _REFRACTORY = 0.18
 

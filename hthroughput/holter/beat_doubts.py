@@ -31,7 +31,7 @@ def settle_doubts(leads: Sequence[Signal], points: Points, trust: Signal, logit:
     """New logits for the candidates at `points`. `trust` is the network's, as (leads, points)."""
     doubtful, accepted = logit < _CERTAIN, logit > 0
     if not doubtful.any() or accepted.sum() < 2:
-        return logit
+        return np.where(logit < _SURE, logit - _STRANGE, logit)
     sure = points[logit >= min(_SURE, np.sort(logit[accepted])[-_FEWEST_EXEMPLARS:][0])]
     exemplars = sure[:: len(sure) // _MOST_EXEMPLARS + 1]
     likeness, size = _compare_shapes(leads, points[doubtful], trust[:, doubtful], exemplars)
@@ -39,12 +39,13 @@ def settle_doubts(leads: Sequence[Signal], points: Points, trust: Signal, logit:
     on_time, in_the_way, unease, interval = rhythm
 
     # A small wave must match far more closely: a faint QRS complex does, and a P wave does not.
-    small = np.interp(size, (0.3, 0.5), (1, 0))
-    mismatch = (1 - likeness) * (1 + 3 * small)
+    # So must every wave where none is sure, since the exemplars may then be noise themselves.
+    suspect = np.maximum(np.interp(size, (0.3, 0.5), (1, 0)), logit.max() < _SURE)
+    mismatch = (1 - likeness) * (1 + 3 * suspect)
     support = _FAMILIAR * np.interp(mismatch, (0.02, 0.1), (1, 0))
-    support += _ON_TIME * on_time * (1 - small)
+    support += _ON_TIME * on_time * (1 - suspect)
     # A new shape of full size among sure beats is ectopy, and is not held against a candidate.
-    objection = _STRANGE * np.interp(mismatch, (0.1, 0.3), (0, 1)) * np.maximum(unease, small)
+    objection = _STRANGE * np.interp(mismatch, (0.1, 0.3), (0, 1)) * np.maximum(unease, suspect)
     objection += _IN_THE_WAY * in_the_way
     # Nor is anything held against the waves of VT and VF, which are fast and all in doubt.
     objection *= 1 - np.interp(interval, (0.55, 0.7), (1, 0)) * np.interp(
@@ -81,7 +82,7 @@ def _read_rhythm(points: Points, beats: Points, logit: Signal) -> tuple[NDArray[
     """Four measures of each candidate among `beats`.
 
     From 0 to 1: how far a regular rhythm expects it, how far that rhythm is whole without it, and
-    how unsure the network is of the beats around it. Last, their usual interval in seconds.
+    how unsure the network is of the beats around it. Last, their mean interval in seconds.
     """
     earlier, later = np.searchsorted(beats, points) - 1, np.searchsorted(beats, points, "right")
     nearby = np.diff(beats).take(earlier[:, None] + _AROUND, mode="clip")
@@ -99,5 +100,5 @@ def _read_rhythm(points: Points, beats: Points, logit: Signal) -> tuple[NDArray[
         regular * (fit(before) + fit(after)) / 2,
         regular * fit(before + after) * between,
         (0.5 - np.tanh((neighbours - 3) / 2) / 2).mean(axis=1),
-        usual / FS,
+        nearby.mean(axis=1) / FS,
     )

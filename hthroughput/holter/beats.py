@@ -17,6 +17,9 @@ from hthroughput.settings import FS
 
 BAND = Band(1.0, 30.0)
 _SHORTEST_INTERVAL = 0.15 * FS
+# A smaller swing over these points is the last bit of a recorder flickering, whatever its shape.
+_LEAST_MILLIVOLTS = 0.01
+_COMPLEX = np.arange(-16, 17, 4)
 # Lost samples and clipped peaks: the line across a gap up to this long is read as signal.
 _BRIEF_GAP = FS // 10
 # The network gives none to a frame that is half in a gap, where a beat may still lie.
@@ -57,7 +60,8 @@ def detect_beats(block: Block, models: str) -> Beats:
     points, logit = rough[seen].astype(np.intp), logit[seen]
     trust = (trust[:, points // (FRAME * step)] + _LEAST_TRUST) * ~absent[:, points]
     logit = settle_doubts(leads, points, trust, logit)
-    beats = logit > 0
+    swings = [np.ptp(lead.take(_COMPLEX[:, None] + points, mode="clip"), axis=0) for lead in leads]
+    beats = (logit > 0) & (np.max(swings, axis=0) > _LEAST_MILLIVOLTS)
     position = place_on_peaks(leads, points[beats], trust[:, beats])
     seen = recorded(position)
     # Two candidates may have moved onto the same wave.
@@ -80,7 +84,8 @@ def _run_network(signals: list[Signal], models: str) -> tuple[Signal, Signal]:
 
     weights, leads = load_weights("beats", models), len(signals)
     starts = range(0, max(len(signals[0]), 1), TILE)
-    outputs, trusts = [], []
+    outputs: list[Signal] = []
+    trusts: list[Signal] = []
     for first in range(0, len(starts), ROWS // leads):
         tiles = starts[first : first + ROWS // leads]
         pieces = pad_to(np.zeros((0, TILE + 2 * MARGIN), np.float32), ROWS)
