@@ -30,6 +30,8 @@ from hthroughput.settings import FS
 
 _EXEMPLARS = 48
 _LIMIT = 5
+# As a share of the QRS complex. On a flat baseline the filter's own ringing repeats as well.
+_SMALLEST_P_WAVE = 0.02
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class ShapeFeatures:
         own: (leads, features, beats), what each lead shows.
         shared: (features, beats), what all leads show together.
         usable: (leads, beats); where no lead is usable, all count.
-        p_wave: from -1 to 1, how well the signal ahead of the beats around each beat repeats.
+        p_wave: from -1 to 1, how well a wave of some size repeats ahead of the nearby beats.
         noise: per beat, the logarithm of `Shapes.noise` in the trusted leads.
     """
 
@@ -125,11 +127,12 @@ def describe_beats(
         ],
         axis=1,
     )
+    p_energy = (dot(usual_p, usual_p) * usable).max(axis=0)
     return ShapeFeatures(
         own.clip(-_LIMIT, _LIMIT, out=own),
         shared.clip(-_LIMIT, _LIMIT, out=shared),
         usable,
-        repeats,
+        repeats * p_energy / (p_energy + _SMALLEST_P_WAVE**2),
         (np.log(shapes.noise) * weight).sum(axis=0),
     )
 
