@@ -4,7 +4,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from hthroughput.methods import cm_sht, cpsd, der_euc, filters, index_j, three_b
 from hthroughput.readers.sources import find_sources, open_source
 from hthroughput.settings import Settings
 from hthroughput.store.files import LocalFiles
-from hthroughput.store.results import pack_results
+from hthroughput.store.results import Results
 from hthroughput.store.signal import SignalWriter
 
 _READ, _STORE = "Read the samples", "Store the samples"
@@ -78,8 +78,10 @@ def _analyse(record: Path, folder: Path) -> dict[str, float]:
                 writer.write_chunk(number, samples, extent.read_start)
             parts.append(pipeline.analyse_block(plan, number, samples))
         result = pipeline.finish_record(plan, parts)
-        with clock.stage("Store the results"):
-            files.write("results", pack_results(result.arrays, {}))
+        with clock.stage("Store the results"), closing(Results()) as results:
+            results.update(result.arrays)
+            with files.writing("results") as file:
+                results.save(file, {})
     return clock.seconds
 
 

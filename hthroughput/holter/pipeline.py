@@ -1,5 +1,6 @@
 """One record's analysis in three steps: plan it, analyse each block, and join the parts."""
 
+from collections.abc import Iterable, MutableMapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +42,7 @@ class Part:
 class Result:
     """A record's variables by their registry names, its summary, and what to warn of."""
 
-    arrays: Arrays
+    arrays: MutableMapping[str, NDArray[Any]]
     summary: dict[str, Any]
     warnings: tuple[str, ...]
 
@@ -65,20 +66,29 @@ def analyse_block(plan: Plan, number: int, samples: Samples | None = None) -> Pa
     )
 
 
-def finish_record(plan: Plan, parts: list[Part]) -> Result:
-    """Join the parts of all blocks, in order, into the record's result."""
+def finish_record(
+    plan: Plan, parts: Iterable[Part], arrays: MutableMapping[str, NDArray[Any]] | None = None
+) -> Result:
+    """Join the parts of all blocks, in order, into the record's result.
+
+    `parts` is passed over several times. The variables go into `arrays` as they are made.
+    """
     recording = plan.recording
+    arrays = {} if arrays is None else arrays
     found, kept, warnings = findings.conclude(
         [part.findings for part in parts], recording.fs, recording.n_samples, plan.settings.findings
     )
-    arrays = found | suite.conclude(
-        [part.methods for part in parts],
-        found,
+    arrays.update(found)
+    del found
+    published = suite.conclude(
+        lambda: (part.methods for part in parts),
+        arrays["rhythm"],
         kept,
         recording,
         lambda number: _load(recording, plan.leads, plan.extents[number]),
         plan.settings,
     )
+    arrays.update(published)
     names = [recording.leads[lead].name for lead in plan.leads]
     summary = summarise(arrays, recording, names, plan.settings)
     return Result(arrays, summary, (*recording.warnings, *warnings))

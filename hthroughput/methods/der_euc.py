@@ -17,7 +17,7 @@ the true threshold ever falls below the bound, the block is read again.
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,7 +72,9 @@ def exact_peaks(block: Block, trace: Trace, buffer: list[float], settings: DerEu
 
 
 def detect(
-    blocks: list[Peaks], read_again: Callable[[int, list[float]], Peaks], settings: DerEucSettings
+    blocks: Iterable[Peaks],
+    read_again: Callable[[int, list[float]], Peaks],
+    settings: DerEucSettings,
 ) -> NDArray[np.int64]:
     """One lead's R, Q and S over the whole record, as (peaks, 3) points at 250 Hz."""
     found = [np.empty((0, 3), np.int64)]

@@ -1,8 +1,9 @@
 """Run the methods that are switched on over a block, and join their blocks into a record."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,55 +80,71 @@ def measure_block(
 
 
 def conclude(
-    parts: list[Part],
-    findings: Arrays,
+    parts: Callable[[], Iterable[Part]],
+    rhythm: NDArray[np.uint8],
     kept: NDArray[np.bool_],
     recording: Recording,
     load: Callable[[int], Block],
     settings: Settings,
-) -> Arrays:
-    """The methods' variables for the record. `kept` marks the detected beats that are findings."""
+) -> Iterator[tuple[str, NDArray[Any]]]:
+    """The methods' variables for the record. `kept` marks the detected beats that are findings.
+
+    A long record's parts and variables need not all be in memory: `parts` is called once for each
+    pass over them, and one method's variables are given up before the next one's are made.
+    """
 
     def joined(method: str) -> NDArray[np.int16]:
-        return np.concatenate([part.counts[method] for part in parts], axis=1)
+        return np.concatenate([part.counts[method] for part in parts()], axis=1)
 
-    beats = np.concatenate([part.beats for part in parts])
-    arrays: Arrays = {}
+    beats = np.concatenate([part.beats for part in parts()])
     if settings.cpsd.enabled:
-        arrays |= cpsd.conclude(joined("cpsd"), parts[0].references, settings.cpsd)
+        references = next(iter(parts())).references
+        yield from cpsd.conclude(joined("cpsd"), references, settings.cpsd).items()
     if settings.der_euc.enabled:
-        arrays |= _der_euc_peaks(parts, recording, load, settings)
-        r = np.rint(beats[kept]).astype(np.int64)
-        troughs = [
-            to_samples(der_euc.trough_points(r, lead[kept]), recording.fs, recording.n_samples)
-            for lead in joined("der_euc")
-        ]
-        arrays["beat_q"], arrays["beat_s"] = np.stack([lead.T for lead in troughs], axis=1)
+        yield from _der_euc_peaks(parts, recording, load, settings)
+        yield from _der_euc_troughs(joined("der_euc"), beats, kept, recording)
     if settings.cm_sht.enabled:
-        ventricular = np.isin(findings["rhythm"], (Rhythm.VT, Rhythm.VF))
-        arrays |= cm_sht.conclude(joined("cm_sht"), ventricular, settings.cm_sht)
+        ventricular = np.isin(rhythm, (Rhythm.VT, Rhythm.VF))
+        yield from cm_sht.conclude(joined("cm_sht"), ventricular, settings.cm_sht).items()
     if settings.index_j.enabled:
-        arrays |= index_j.conclude(joined("index_j"), beats / FS, settings.index_j)
+        yield from index_j.conclude(joined("index_j"), beats / FS, settings.index_j).items()
     if settings.three_boxes.enabled:
-        arrays |= three_boxes.conclude(joined("three_boxes"), settings.three_boxes)
-    return arrays
+        yield from three_boxes.conclude(joined("three_boxes"), settings.three_boxes).items()
 
 
 def _der_euc_peaks(
-    parts: list[Part], recording: Recording, load: Callable[[int], Block], settings: Settings
-) -> Arrays:
+    parts: Callable[[], Iterable[Part]],
+    recording: Recording,
+    load: Callable[[int], Block],
+    settings: Settings,
+) -> Iterator[tuple[str, NDArray[Any]]]:
     def read_again(lead: int, number: int, buffer: list[float]) -> der_euc.Peaks:
         block = load(number)
         return der_euc.exact_peaks(block, block.traces[lead], buffer, settings.der_euc)
 
     leads = [
-        to_samples(
-            der_euc.detect(list(blocks), partial(read_again, lead), settings.der_euc),
-            recording.fs,
-            recording.n_samples,
+        der_euc.detect(
+            (part.peaks[lead] for part in parts()), partial(read_again, lead), settings.der_euc
         )
-        for lead, blocks in enumerate(zip(*(part.peaks for part in parts), strict=True))
+        for lead in range(len(next(iter(parts())).peaks))
     ]
-    r, q, s = np.concatenate([lead.T for lead in leads], axis=1)
-    lead = np.repeat(np.arange(len(leads), dtype=np.uint8), [len(found) for found in leads])
-    return {"der_euc_lead": lead, "der_euc_r": r, "der_euc_q": q, "der_euc_s": s}
+    numbers = np.arange(len(leads), dtype=np.uint8)
+    yield "der_euc_lead", np.repeat(numbers, [len(found) for found in leads])
+    for column, name in enumerate(("der_euc_r", "der_euc_q", "der_euc_s")):
+        points = np.concatenate([found[:, column] for found in leads])
+        yield name, to_samples(points, recording.fs, recording.n_samples)
+
+
+def _der_euc_troughs(
+    distances: NDArray[np.int16],
+    beats: NDArray[np.float64],
+    kept: NDArray[np.bool_],
+    recording: Recording,
+) -> Iterator[tuple[str, NDArray[Any]]]:
+    r = np.rint(beats[kept]).astype(np.int64)
+    for column, name in enumerate(("beat_q", "beat_s")):
+        samples = np.empty((len(distances), len(r)), np.int64)
+        for row, lead in zip(samples, distances, strict=True):
+            points = der_euc.trough_points(r, lead[kept])[:, column]
+            row[:] = to_samples(points, recording.fs, recording.n_samples)
+        yield name, samples

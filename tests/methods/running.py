@@ -32,7 +32,9 @@ def run_methods(lead, beats=(), tables=None, rhythm=Rhythm.VF, fs=FS):
 
     findings = {"rhythm": np.full(math.ceil(len(lead) / fs), rhythm)}
     kept = np.ones(len(beats), bool)
-    return suite.conclude(parts, findings, kept, from_array(lead, fs), load, settings), read_again
+    recording = from_array(lead, fs)
+    arrays = suite.conclude(lambda: parts, findings["rhythm"], kept, recording, load, settings)
+    return dict(arrays), read_again
 
 
 def only(method, **values):
