@@ -1,4 +1,5 @@
 import json
+import socket
 import subprocess
 import sys
 from dataclasses import replace
@@ -72,6 +73,20 @@ def test_wrong_usage_exits_with_2_and_writes_nothing(tmp_path, monkeypatch, caps
     out, errors = capsys.readouterr()
     assert (out, set(tmp_path.rglob("*"))) == ("", before)
     assert message in errors
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1:x", "foo://127.0.0.1:1", "127.0.0.1:{port}"])
+def test_a_scheduler_that_is_not_there(tmp_path, monkeypatch, capsys, address):
+    monkeypatch.setattr("hthroughput.batch.cluster._CONNECT_SECONDS", 0.5)
+    (tmp_path / "a.edf").touch()
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        given = address.format(port=closed.getsockname()[1])
+        assert (
+            run("analyze", tmp_path / "a.edf", "--out", tmp_path / "s", "--scheduler", given) == 2
+        )
+    expected = "cannot reach a dask scheduler" if "{port}" in address else "tcp://HOST:PORT"
+    assert expected in capsys.readouterr().err
 
 
 def test_status_as_a_table(tmp_path, capsys):

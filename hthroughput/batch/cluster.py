@@ -10,6 +10,7 @@ from typing import Any
 
 import dask
 from distributed import Client, Scheduler
+from distributed.comm import get_address_host_port
 from distributed.utils import silence_logging_cmgr
 
 from hthroughput.batch.graph import Feeder
@@ -62,12 +63,15 @@ async def _serve(pool: Pool) -> AsyncIterator[Client]:
 @asynccontextmanager
 async def _join(address: str) -> AsyncIterator[Client]:
     try:
-        client = await Client(
-            address, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS
-        )
-    except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
-        raise UsageError(f"cannot reach a dask scheduler at {address}: {error}") from None
+        get_address_host_port(address)
+    except (ValueError, TypeError, AttributeError, NotImplementedError):
+        raise UsageError(f"scheduler must be like tcp://HOST:PORT, not {address!r}") from None
+    client = Client(address, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS)
     try:
+        try:
+            await client
+        except (OSError, TypeError, RuntimeError) as error:
+            raise UsageError(f"cannot reach a dask scheduler at {address}: {error}") from None
         yield client
     finally:
         with suppress(OSError):
