@@ -53,9 +53,10 @@ Ten-second records on {most} workers. The rerun finds nothing to do.
 
 ## Projection: {days:,} Holter days
 
-**This is a projection, not a measurement.** It extends the cost of one more day of the longest
-record above, measured with at most {most} workers on one machine. It leaves out the network,
-queueing, and a shared file system's latency.
+**This is a projection, not a measurement.** Worker time extends the last run of strong scaling,
+start-up included. The rest extends the difference between the shortest and the longest record.
+It rests on {most} workers on one machine, and leaves out the network, queueing, and a shared file
+system's latency.
 
 | Quantity | Per day | For {days:,} days |
 |---|--:|--:|
@@ -78,7 +79,7 @@ What limits it, in order:
 
 
 def project(series: dict[str, list[Point]]) -> dict[str, float]:
-    """The cost of one more day, from the shortest and the longest record, and what follows."""
+    """The cost of a day, and what follows from it."""
     short, long = series["length"][0], series["length"][-1]
     days = (long["record_s"] - short["record_s"]) / _DAY_SECONDS
 
@@ -86,7 +87,11 @@ def project(series: dict[str, list[Point]]) -> dict[str, float]:
         # A tiny run may take less time than the one before, by chance.
         return max(long[name] - short[name], 0.01) / days
 
-    worker_s, client_s = per_day("wall_s") * long["workers"], per_day("client_cpu_s")
+    # Not from the long record: its last step runs on one worker, while an archive keeps all busy.
+    archive = series["strong"][-1]
+    archive_days = archive["records"] * archive["record_s"] / _DAY_SECONDS
+    worker_s = archive["wall_s"] * archive["workers"] / archive_days
+    client_s = per_day("client_cpu_s")
     return {
         "worker_s": worker_s,
         "worker_hours": worker_s * _DAYS / 3600,

@@ -17,17 +17,16 @@ def test_the_job_writes_json_a_plot_and_a_page(tmp_path):
     assert "This is a projection" in (tmp_path / "scaling.md").read_text()
 
 
-def test_the_projection_leaves_out_the_start_up():
+def test_the_projection():
     def point(days):
         return {
-            "workers": 2,
             "record_s": 86_400 * days,
-            "wall_s": 3 + 4.5 * days,
             "client_cpu_s": 1 + 0.09 * days,
             "store_bytes": 30e6 * days,
             "store_files": 4 + 48 * days,
         }
 
-    costs = project({"length": [point(1), point(10)]})
+    archive = {"workers": 2, "records": 4, "record_s": 86_400, "wall_s": 18}
+    costs = project({"strong": [archive], "length": [point(1), point(10)]})
     expected = {"worker_hours": 250, "ceiling": 100, "stored_tb": 3, "million_files": 5.1}
     assert {name: costs[name] for name in expected} == pytest.approx(expected)
