@@ -20,6 +20,7 @@ from hthroughput.settings import FindingsSettings
 _CAPACITY = 2048
 _CONTEXT = sum(AF_REACHES) + TIMING_REACH
 _FEWEST_BEATS = 8
+_ECTOPY_WEIGHT = 0.6
 # Log odds added for P waves that repeat, and for noise, each as (measures, log odds).
 _P_WAVES = ((0.2, 0.5, 0.8), (1.0, -3.0, -7.0))
 _NOISE = ((-3.3, -2.2), (0.0, -2.5))
@@ -64,7 +65,10 @@ def _log_odds(times: NDArray[np.float64], measures: Measures | None, models: str
 
     def judge(beats: slice) -> Floats:
         count = beats.stop - beats.start
-        wide = ventricular_chance(measures, beats) if measures else np.zeros(count, np.float32)
+        wide: Floats = np.zeros(count, np.float32)
+        if measures:
+            # Early beats in AF often look wide. At full weight they would explain the AF away.
+            wide = _ECTOPY_WEIGHT * np.square(ventricular_chance(measures, beats))
         features = pad_to(af_features(times[beats], wide), _CAPACITY)
         log_odds = np.asarray(score_af(weights, features))[:count]
         if measures:

@@ -23,8 +23,11 @@ _CODE_STEPS = 127
 _SHAPES_AT_ONCE = 1024
 _CAPACITY = 2048
 # Priors, in log odds: against V in AF, where any beat may be early, and against lone paced beats.
-_AF_DOUBT = 1.0
+_AF_DOUBT = 3.0
 _PACING_DOUBT = 3.0
+# An early beat is S only if that leads V by this much: a change of shape is seldom aberrancy.
+_ABERRANCY_DOUBT = 2.5
+# A pacemaker is present where this share of the beats is paced with this lead in log odds.
 _CLEARLY_PACED = 4.0
 _PACED_SHARE = 0.01
 
@@ -102,8 +105,10 @@ def _decide(logits: Floats, in_af: NDArray[np.bool_]) -> NDArray[np.uint8]:
     early[in_af] = -np.inf
     ventricular[in_af] -= _AF_DOUBT
     lead = paced - np.maximum(np.maximum(normal, early), ventricular)
-    # A pacemaker is there or not: clear cases speak for the unclear ones around them.
     if (lead > _CLEARLY_PACED).mean() < _PACED_SHARE:
         paced -= _PACING_DOUBT
+    # The network's fifth class, a detection that is no beat, shares Q with paced beats.
     np.maximum(paced, artefact, out=paced)
-    return logits[: len(BeatType)].argmax(axis=0).astype(np.uint8)
+    types = logits[: len(BeatType)].argmax(axis=0).astype(np.uint8)
+    types[(types == BeatType.S) & (early < ventricular + _ABERRANCY_DOUBT)] = BeatType.V
+    return types
