@@ -20,6 +20,8 @@ CODE_SIZE = 15
 # The first number of a shape code, times this, is the log odds that the beat is ventricular.
 VENTRICULAR_GAIN = 8
 _CODE_STEPS = 127
+# A complex this near the record's start or end is partly missing, so it looks ventricular.
+_QRS_POINTS = 20
 _SHAPES_AT_ONCE = 1024
 _CAPACITY = 2048
 # Priors, in log odds: against V in AF, where any beat may be early, and against lone paced beats.
@@ -35,7 +37,7 @@ _PACED_SHARE = 0.01
 def measure_beats(
     block: Block, positions: NDArray[np.float64], usable: NDArray[np.bool_], models: str
 ) -> Measures:
-    """What `classify` and `find_af` need of each beat's signal, in 19 bytes a beat.
+    """What `classify` and `find_af` need of each beat's signal, in 20 bytes a beat.
 
     `positions` are sorted points of the block, and `usable` is per lead and second.
     """
@@ -48,6 +50,7 @@ def measure_beats(
         "shape_code": code,
         "shape_p_wave": p_wave.astype(np.float16),
         "shape_noise": noise.astype(np.float16),
+        "shape_cut_off": (positions < _QRS_POINTS) | (positions >= block.length - _QRS_POINTS),
     }
 
 
@@ -90,6 +93,7 @@ def classify(
         seconds = np.minimum(times[beats].astype(np.intp), len(af) - 1)
         types = _decide(logits.T.copy(), af[seconds])
         types[~readable[seconds]] = BeatType.Q
+        types[measures["shape_cut_off"][beats] & (types == BeatType.V)] = BeatType.Q
         return types
 
     types = over_stretches(judge, len(times), _CAPACITY, sum(TYPE_REACHES) + TIMING_REACH)

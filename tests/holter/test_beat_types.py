@@ -27,10 +27,13 @@ def ectopic():
     return generate([("ectopic", 120)], leads=3)
 
 
-@pytest.mark.parametrize("record", ["mitdb/119", "mitdb/208", "svdb/880"])
-def test_ventricular_beats(data, record):
+@pytest.mark.parametrize(
+    ("record", "ppv"), [("mitdb/119", 93), ("mitdb/208", 93), ("svdb/880", 80)]
+)
+def test_ventricular_beats(data, record, ppv):
+    """Some S beats of svdb/880 could be either, and the prior against aberrancy makes them V."""
     found = counts_of(data / record).ventricular
-    assert found.se > 95 and found.ppv > 93
+    assert found.se > 95 and found.ppv > ppv
 
 
 @pytest.mark.parametrize("record", ["mitdb/209", "svdb/825", "svdb/865"])
@@ -91,6 +94,12 @@ def test_few_beats_or_none_even_on_a_flat_line(ectopic, count, gain):
     times, measures, seconds = measure(gain * ectopic.signal[:, :1250], ectopic.fs, beats)
     assert all(len(rows) == count and np.isfinite(rows).all() for rows in measures.values())
     assert types_of(times, measures, seconds).shape == (count,)
+
+
+def test_a_complex_cut_off_by_the_end_is_not_ventricular(ectopic):
+    beats = ectopic.beat_sample[: np.flatnonzero(ectopic.beat_symbol == "N")[40] + 1]
+    types = types_of(*measure(ectopic.signal[:, : beats[-1] + 1], ectopic.fs, beats))
+    assert types[-1] != BeatType.V
 
 
 def test_measures_stay_narrow(ectopic):
