@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.codes import Rhythm
+from hthroughput.holter.beats import Beats
 from hthroughput.holter.ratings import Ratings
 from hthroughput.holter.stretches import best_stretches
 from hthroughput.methods.block import Block
@@ -16,10 +17,12 @@ SHORTEST_VF_SECONDS = 5
 
 # A lead's vote for VT or VF is capped, so that another lead's clear beats outvote it.
 _LOUDEST_VOTE = 5.0
+# VF has no distinct beats: each of this confidence takes so much from the log odds of VF.
+_DISTINCT, _PER_BEAT = 0.97, 1.0
 # Waves below both this share of the record's amplitude and so many mV are asystole, not fine VF.
-_FAINT_SHARE, _FAINT_MV = 0.25, 0.2
+_FAINT_SHARE, _FAINT_MV = 0.25, 0.25
 # The log odds given to asystole, and to a second without any signal.
-_ASYSTOLE, _NO_SIGNAL = -6.0, -4.0
+_ASYSTOLE, _NO_SIGNAL = -7.0, -4.0
 
 # Neighbouring seconds share most of their signal, so none counts for more than these log odds.
 _MOST_EVIDENCE = 4.0
@@ -32,10 +35,10 @@ _VF_EVIDENCE = 10.0
 # VF that has lasted this long seldom ends by itself. It goes on through artefacts until the log
 # odds have fallen below `_PERSISTS` by `_RECOVERY` in sum, looking ahead no further than this.
 _ESTABLISHED_SECONDS, _LOOK_AHEAD_SECONDS = 20, 300
-_PERSISTS, _RECOVERY = -3.0, 12.0
+_PERSISTS, _RECOVERY = -3.0, 8.0
 
 
-def weigh_leads(block: Block, ratings: Ratings) -> tuple[Floats, Floats]:
+def weigh_leads(block: Block, ratings: Ratings, beats: Beats) -> tuple[Floats, Floats]:
     """Each second's log odds of VT or VF, and of VF against VT, over all leads.
 
     Cleaner leads count for more, but none is left out for its quality: that would hide VF.
@@ -47,7 +50,9 @@ def weigh_leads(block: Block, ratings: Ratings) -> tuple[Floats, Floats]:
     weight = present * attached / (0.1**2 + ratings.noise**2) + 1e-9
     odds = np.average(np.minimum(ratings.ventricular, _LOUDEST_VOTE), axis=0, weights=weight)
     odds[present.max(axis=0) < 0.25] = _NO_SIGNAL
-    return odds, np.average(ratings.fibrillation, axis=0, weights=weight)
+    seconds = (beats.position[beats.confidence > _DISTINCT] // FS).astype(np.intp)
+    distinct = np.bincount(seconds, minlength=block.seconds)
+    return odds, np.average(ratings.fibrillation, axis=0, weights=weight) - _PER_BEAT * distinct
 
 
 def discount_asystole(odds: Floats, height: Floats) -> Floats:

@@ -27,7 +27,7 @@ def measure_block(block: Block, beats: Beats, settings: FindingsSettings) -> Arr
     ratings = rate_leads(block, settings.models)
     quality = assess_quality(block, ratings, beats)
     usable = quality == Quality.USABLE
-    odds, kind = fibrillation.weigh_leads(block, ratings)
+    odds, kind = fibrillation.weigh_leads(block, ratings, beats)
     by_second: Arrays = {
         "quality": quality.T,
         "noise": np.where(usable, ratings.noise, np.inf).min(axis=0).astype(np.float16),

@@ -13,9 +13,10 @@ _SURE_ODDS, _FLUTTER_ODDS = 3.0, 0.0
 _RUN_NOISE = 0.12
 # Mean log odds at which the waveform confirms a run, whatever surrounds it.
 _LIKELY_ODDS = 0.5
-# Of this many beats on each side of a run, at most this share is V, and the run's mean interval
-# is below this share of their median.
-_AROUND, _MOST_ECTOPY, _FASTER = 100, 0.5, 0.9
+# A run is compared with this many beats on each side. If more than some of them are V, its mean
+# interval must be below a share of the usual one; if most are, it must also have so many beats.
+_AROUND, _SOME_ECTOPY, _MOST_ECTOPY = 100, 0.3, 0.5
+_FASTER, _LONG_RUN = 0.75, 20
 
 
 def refute_sustained(
@@ -60,23 +61,39 @@ def find_runs(
         else:
             fast = runs(np.diff(times[first : last + 1]) <= 60 / settings.vt_min_bpm) + first
             found += [(a, b) for a, b in fast if _is_fast(times[a : b + 1], settings)]
+    usual = np.flatnonzero((types[:-1] != BeatType.V) & (types[1:] != BeatType.V))
     found = [
         (first, last)
         for first, last in found
-        if odds[first : last + 1].mean() > _LIKELY_ODDS or _stands_out(times, types, first, last)
+        if odds[first : last + 1].mean() > _LIKELY_ODDS
+        or _stands_out(times, types, usual, first, last)
     ]
     return np.array(found, np.intp).reshape(-1, 2)
 
 
 def _stands_out(
-    times: NDArray[np.float64], types: NDArray[np.uint8], first: int, last: int
+    times: NDArray[np.float64],
+    types: NDArray[np.uint8],
+    usual: NDArray[np.intp],
+    first: int,
+    last: int,
 ) -> bool:
-    """Whether a run breaks into another rhythm, and is not just the patient's usual wide beats."""
-    around = np.r_[max(first - _AROUND, 0) : first, last + 1 : min(last + 1 + _AROUND, len(times))]
-    if len(around) < 3 or np.mean(types[around] == BeatType.V) > _MOST_ECTOPY:
+    """Whether a run breaks into another rhythm, and is not just the patient's usual wide beats.
+
+    `usual` numbers the beats that begin an interval between two beats other than V.
+    """
+    around = np.r_[types[max(first - _AROUND, 0) : first], types[last + 1 :][:_AROUND]]
+    place = int(np.searchsorted(usual, first))
+    nearest = usual[max(place - _AROUND, 0) : place + _AROUND]
+    if not len(nearest):
+        return False
+    ectopy = np.mean(around == BeatType.V)
+    if ectopy <= _SOME_ECTOPY:
+        return True
+    if ectopy > _MOST_ECTOPY and last - first < _LONG_RUN:
         return False
     interval = (times[last] - times[first]) / (last - first)
-    return bool(interval < _FASTER * np.median(np.diff(times[around])))
+    return bool(interval < _FASTER * np.median(times[nearest + 1] - times[nearest]))
 
 
 def _is_fast(times: NDArray[np.float64], settings: FindingsSettings) -> bool:

@@ -43,16 +43,14 @@ def rate_seconds(weights: Weights, signal: Float[Array, "batch points"]) -> Floa
     level = jnp.abs(fifths).mean(axis=2) + _FLOOR
     scale = _moving_mean(level, 3 * _STRIDE)
     scaled = fifths / (2 * scale[..., None])
-    frames = (scaled * lax.rsqrt(1 + scaled**2 / 16)).reshape(batch, -1, _STRIDE)
+    scaled = scaled * lax.rsqrt(1 + scaled**2 / 16)
 
-    # Folding time into channels is a strided convolution that XLA differentiates quickly.
-    x = jax.nn.relu(convolve(weights, "waves", frames, padding="SAME"))
-    x = x.reshape(batch, seconds * _STRIDE, -1)
+    x = jax.nn.relu(_waves(weights, scaled))
     x = jax.nn.relu(convolve(weights, "complexes", x, padding="SAME"))
     x = x + jax.nn.relu(convolve(weights, "cycles", x, padding="SAME"))
     x = x.reshape(batch, seconds, _STRIDE, -1)
 
-    spectrum = _spectrum(frames.mean(axis=2).reshape(batch, seconds, _FRAME_RATE))
+    spectrum = _spectrum(scaled.reshape(batch, seconds, _FRAME_RATE, _STRIDE).mean(axis=3))
     loudness = jnp.log(level.reshape(batch, seconds, _STRIDE).mean(axis=2))
     features = [
         x.mean(axis=2),
@@ -80,6 +78,21 @@ def rate_lead(
         return rate_seconds(weights, piece[None])[0, MARGIN_SECONDS:-MARGIN_SECONDS]
 
     return map_tiles(tile, seconds, TILE_SECONDS, len(signal) // RATE - 2 * MARGIN_SECONDS)
+
+
+def _waves(
+    weights: Weights, fifths: Float[Array, "batch fifths points"]
+) -> Float[Array, "batch fifths channels"]:
+    """The first convolution, with the five steps of each fifth of a second side by side.
+
+    As one banded matrix product it is much faster than as a convolution with so few channels.
+    """
+    taps = weights["waves.w"].reshape(3 * _STRIDE, -1)
+    shifts = range(0, _FRAME_RATE, _STRIDE)
+    banded = jnp.hstack([jnp.pad(taps, ((shift, shifts[-1] - shift), (0, 0))) for shift in shifts])
+    padded = jnp.pad(fifths, ((0, 0), (1, 1), (0, 0)))
+    windows = jnp.concatenate([padded[:, :-2, -_STRIDE:], fifths, padded[:, 2:, :_STRIDE]], axis=2)
+    return windows @ banded + jnp.tile(weights["waves.b"], _STRIDE)[None, None]
 
 
 def _moving_mean(values: Float[Array, "batch time"], width: int) -> Float[Array, "batch time"]:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from hthroughput.codes import Rhythm
+from hthroughput.scoring.reference import read_reference
 from hthroughput.synthetic import generate
 from tests.holter.finding import find
 from training.corpus import read_millivolts
@@ -73,8 +74,6 @@ def test_asystole_that_never_ends_is_warned_of():
 
 
 def test_the_pauses_of_a_real_record(data):
-    from hthroughput.scoring.reference import read_reference
-
     signal, fs = read_millivolts("mitdb/201")
     times = read_reference(data / "mitdb/201").beat_time
     long = times[:-1][np.diff(times) >= 1.9]

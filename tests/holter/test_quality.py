@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from hthroughput.codes import Quality, Rhythm
+from hthroughput.readers.recording import to_millivolts
+from hthroughput.readers.sources import find_sources, open_source
 from hthroughput.synthetic import generate
 from tests.holter.finding import episodes, find
 from training.corpus import read_millivolts
@@ -60,6 +62,12 @@ def test_a_record_of_noise_alone_is_unreadable(data):
     found = find(signal[:, -round(300 * fs) :], fs)
     assert np.mean(found["rhythm"] == Rhythm.NOISE) > 0.8
     assert not np.isin(found["rhythm"], (Rhythm.VT, Rhythm.VF)).any()
+
+
+def test_a_recorder_that_nobody_wears_is_unreadable(data):
+    recording = open_source(find_sources([data / "formats/faros.EDF"])[0])
+    signal = to_millivolts(recording.read(0, recording.n_samples)[0], recording.leads[0])
+    assert (find(signal, recording.fs)["rhythm"] == Rhythm.NOISE).all()
 
 
 @pytest.mark.parametrize("record", ["mitdb/108", "mitdb/203", "svdb/868"])

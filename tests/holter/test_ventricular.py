@@ -29,6 +29,11 @@ def test_amid_wide_beats_a_run_needs_the_waveform_to_agree():
     assert runs_of("NVVVN", 0.4, around="V", odds=2) == [[1, 3]]
 
 
+def test_a_long_run_stands_although_other_beats_break_it_up():
+    letters = "V" * 80 + "N" + "V" * 80
+    assert runs_of(letters, 0.42) == [[0, 79], [81, 160]]
+
+
 def test_a_run_is_enough_fast_ventricular_beats():
     assert runs_of("NVVNVVVNQQQN", 0.4) == [[4, 6]]
     assert runs_of("NVVVVN", 0.7) == []
