@@ -45,7 +45,9 @@ def settle_doubts(leads: Sequence[Signal], points: Points, trust: Signal, logit:
     support = _FAMILIAR * np.interp(mismatch, (0.02, 0.1), (1, 0))
     support += _ON_TIME * on_time * (1 - suspect)
     # A new shape of full size among sure beats is ectopy, and is not held against a candidate.
-    objection = _STRANGE * np.interp(mismatch, (0.1, 0.3), (0, 1)) * np.maximum(unease, suspect)
+    # Among unsure beats it may be either, and counts half.
+    strange = np.interp(mismatch, (0.1, 0.3), (0, 1))
+    objection = _STRANGE * strange * np.maximum(unease / 2, suspect)
     objection += _IN_THE_WAY * in_the_way
     # Nor is anything held against the waves of VT and VF, which are fast and all in doubt.
     objection *= 1 - np.interp(interval, (0.55, 0.7), (1, 0)) * np.interp(
