@@ -23,7 +23,8 @@ def beats(runs: Runs) -> Section:
             targets.append(Target("Beats", database, "PPV %", found.ppv, 99.8, digits=3))
     text = """Cross-validated. Beats inside reference VF or flutter are left out. A beat in time
         that we call noise counts as missed. nstdb is here at 6 and 12 dB, and is never fitted
-        to."""
+        to; but it was made with the noise record whose first 20 minutes are mixed into the
+        training data, so its noise is not new to the models."""
     header = "Data | Records | Beats | Missed | False | Se % | PPV % | Most errors"
     return Section("Beats", [paragraph(text), table(header, rows)], targets)
 
