@@ -26,7 +26,7 @@ _RAIL_SECONDS = 5
 _NOISY, _NOISY_COST = 0.25, 1.0
 # The evidence that a second is unreadable: a constant, plus the best lead's excess of noise in
 # octaves, less what the confidence of each beat exceeds that of a doubtful one by.
-_NO_BEAT, _NOISE_WEIGHT, _DOUBTFUL_BEAT, _UNREADABLE_COST = 0.06, 0.15, 0.74, 0.4
+_NO_BEAT, _NOISE_WEIGHT, _DOUBTFUL_BEAT, _UNREADABLE_COST = 0.12, 0.15, 0.72, 0.4
 # What lies beside unreadable time needs this many sure beats, or sure seconds of VT or VF.
 _FEWEST_SURE, _SURE_BEAT, _SURE_ODDS = 2, 0.95, 2.0
 # The excess that stands in where no lead is intact.

@@ -15,7 +15,7 @@ _RUN_NOISE = 0.12
 _LIKELY_ODDS = 0.5
 # A run is compared with this many beats on each side. If more than some of them are V, its mean
 # interval must be below a share of the usual one; if most are, it must also have so many beats.
-_AROUND, _SOME_ECTOPY, _MOST_ECTOPY = 100, 0.3, 0.5
+_AROUND, _SOME_ECTOPY, _MOST_ECTOPY = 500, 0.2, 0.5
 _FASTER, _LONG_RUN = 0.75, 20
 
 

@@ -19,7 +19,7 @@ DAMAGE = {
     "open input": (lambda x: 0.005 * NOISE, Quality.FLAT),
     "hum alone": (lambda x: 0.5 * HUM + 0.005 * NOISE, Quality.FLAT),
     "at the rail": (lambda x: x * 0 + 5, Quality.CLIPPED),
-    "overdriven": (lambda x: np.clip(100 * x, -3, 3), Quality.CLIPPED),
+    "overdriven": (lambda x: np.clip(1000 * x, -3, 3), Quality.CLIPPED),
     "drowned": (lambda x: x + 3 * NOISE, Quality.NOISY),
 }
 
