@@ -197,7 +197,7 @@ class ThreeBoxesSettings(_Section):
 
 @dataclass(frozen=True, kw_only=True)
 class FindingsSettings(_Section):
-    """What counts as a finding; see docs/findings.md."""
+    """What counts as a finding; see docs/findings/."""
 
     _table = "findings"
 

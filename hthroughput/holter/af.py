@@ -12,7 +12,7 @@ from hthroughput.holter.intervals import (
     timing_features,
 )
 from hthroughput.holter.weights import load_weights
-from hthroughput.kernels.beat_sequences import AF_REACHES, score_af
+from hthroughput.kernels.beat_sequences import AF_REACHES, compiled_af
 from hthroughput.kernels.tiles import pad_to
 from hthroughput.methods.gaps import runs
 from hthroughput.settings import FindingsSettings
@@ -70,7 +70,7 @@ def _log_odds(times: NDArray[np.float64], measures: Measures | None, models: str
             # Early beats in AF often look wide. At full weight they would explain the AF away.
             wide = _ECTOPY_WEIGHT * np.square(ventricular_chance(measures, beats))
         features = pad_to(af_features(times[beats], wide), _CAPACITY)
-        log_odds = np.asarray(score_af(weights, features))[:count]
+        log_odds = np.asarray(compiled_af(weights, features))[:count]
         if measures:
             log_odds = log_odds + np.interp(measures["shape_p_wave"][beats], *_P_WAVES)
             log_odds += np.interp(running_mean(measures["shape_noise"][beats], 8), *_NOISE)

@@ -10,7 +10,7 @@ from hthroughput.holter.atrial_runs import sudden_tachycardia
 from hthroughput.holter.intervals import TIMING_REACH, Floats, over_stretches, timing_features
 from hthroughput.holter.shape_features import ShapeFeatures, describe_beats
 from hthroughput.holter.weights import load_weights
-from hthroughput.kernels.beat_sequences import TYPE_REACHES, score_types, vote_on_shapes
+from hthroughput.kernels.beat_sequences import TYPE_REACHES, compiled_types, compiled_votes
 from hthroughput.kernels.tiles import pad_to
 from hthroughput.methods.block import Block
 
@@ -63,7 +63,7 @@ def code_shapes(features: ShapeFeatures, models: str) -> NDArray[np.int8]:
         beats = slice(first, first + _SHAPES_AT_ONCE)
         shared = pad_to(features.shared[:, beats].T, _SHAPES_AT_ONCE)
         for own, usable in zip(features.own[..., beats], features.usable[:, beats], strict=True):
-            vote = np.asarray(vote_on_shapes(weights, pad_to(own.T, _SHAPES_AT_ONCE), shared))
+            vote = np.asarray(compiled_votes(weights, pad_to(own.T, _SHAPES_AT_ONCE), shared))
             votes[beats] += vote[: len(usable)] * usable[:, None]
     return np.rint(votes[:, 1:] * (_CODE_STEPS / votes[:, :1])).astype(np.int8)
 
@@ -89,7 +89,7 @@ def classify(
     def judge(beats: slice) -> NDArray[np.uint8]:
         code = measures["shape_code"][beats] * np.float32(1 / _CODE_STEPS)
         features = np.hstack([code, timing_features(times[beats]).T])
-        logits = np.asarray(score_types(weights, pad_to(features, _CAPACITY)))[: len(features)]
+        logits = np.asarray(compiled_types(weights, pad_to(features, _CAPACITY)))[: len(features)]
         seconds = np.minimum(times[beats].astype(np.intp), len(af) - 1)
         types = _decide(logits.T.copy(), af[seconds])
         types[~readable[seconds]] = BeatType.Q

@@ -10,6 +10,8 @@ from hthroughput.holter.beat_candidates import drop_rivals, find_candidates
 from hthroughput.holter.beat_doubts import settle_doubts
 from hthroughput.holter.fiducials import place_on_peaks
 from hthroughput.holter.weights import load_weights
+from hthroughput.kernels.beats import FRAME, MARGIN, RATE, ROWS, TILE, judge_tiles
+from hthroughput.kernels.tiles import pad_to
 from hthroughput.methods.block import Block
 from hthroughput.methods.filters import Band, Signal
 from hthroughput.methods.gaps import runs
@@ -36,8 +38,6 @@ class Beats:
 
 def detect_beats(block: Block, models: str) -> Beats:
     """Find the beats of a block and its context, each on the main peak of its QRS complex."""
-    from hthroughput.kernels.beats import FRAME, RATE
-
     step = FS // RATE
     leads = [trace.band(BAND)[: block.length] for trace in block.traces]
     absent = np.array([_without_brief(trace.gaps[: block.length]) for trace in block.traces])
@@ -79,9 +79,6 @@ def _without_brief(gaps: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 def _run_network(signals: list[Signal], models: str) -> tuple[Signal, Signal]:
     """The network's (frames, 2) outputs, and its (leads, frames) trust."""
-    from hthroughput.kernels.beats import MARGIN, ROWS, TILE, judge_tiles
-    from hthroughput.kernels.tiles import pad_to
-
     weights, leads = load_weights("beats", models), len(signals)
     starts = range(0, max(len(signals[0]), 1), TILE)
     outputs: list[Signal] = []

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from hthroughput.kernels.compiling import quick_jit
 from hthroughput.kernels.layers import Weights, dense
 
 # Each layer looks this many beats back and ahead.
@@ -12,7 +13,6 @@ TYPE_REACHES = (1, 2, 4, 8)
 AF_REACHES = (1, 2, 4, 8, 16)
 
 
-@jax.jit
 def vote_on_shapes(
     weights: Weights, own: Float[Array, "*beats own"], shared: Float[Array, "*beats shared"]
 ) -> Float[Array, "*beats votes"]:
@@ -41,7 +41,6 @@ def _read_in_context(
     return dense(weights, "last", state)
 
 
-@jax.jit
 def score_types(
     weights: Weights, features: Float[Array, "*runs beats features"]
 ) -> Float[Array, "*runs beats classes"]:
@@ -49,9 +48,14 @@ def score_types(
     return _read_in_context(weights, features, TYPE_REACHES)
 
 
-@jax.jit
 def score_af(
     weights: Weights, features: Float[Array, "*runs beats features"]
 ) -> Float[Array, "*runs beats"]:
     """The log odds that each beat lies in AF."""
     return _read_in_context(weights, features, AF_REACHES)[..., 0]
+
+
+# A fit differentiates the functions above, and an analysis calls these.
+compiled_votes = quick_jit()(vote_on_shapes)
+compiled_types = quick_jit()(score_types)
+compiled_af = quick_jit()(score_af)

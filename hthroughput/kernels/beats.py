@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from hthroughput.kernels.compiling import quick_jit
 from hthroughput.kernels.layers import Weights, convolve, dense
 
 RATE = 125
@@ -49,14 +50,14 @@ def read_lead(
     batch, cells = signal.shape[0], signal.shape[1] // CELL
     portrait, levels = _portrait(signal)
     # Folding time into channels is a strided convolution that XLA differentiates quickly.
-    x = jax.nn.relu(_layer(weights, "strokes", portrait))
-    x = jax.nn.relu(_layer(weights, "waves", x.reshape(batch, -1, 2 * x.shape[2])))
+    x = jax.nn.relu(convolve(weights, "strokes", portrait))
+    x = jax.nn.relu(convolve(weights, "waves", x.reshape(batch, -1, 2 * x.shape[2])))
 
     by_cell = (batch, cells, CELL // FRAME, _WIDTH)
     setting = jnp.concatenate([x.reshape(by_cell).max(axis=2), levels], axis=2)
-    setting = jax.nn.relu(_layer(weights, "setting", setting))
+    setting = jax.nn.relu(convolve(weights, "setting", setting))
     gain, bias = jnp.split(dense(weights, "tuning", setting)[:, :, None], 2, axis=3)
-    y = (_layer(weights, "complexes", x).reshape(by_cell) * (1 + gain) + bias).reshape(x.shape)
+    y = (convolve(weights, "complexes", x).reshape(by_cell) * (1 + gain) + bias).reshape(x.shape)
 
     present = (signal[:, FRAME // 2 :: FRAME, None] != 0).astype(y.dtype)
     return jax.nn.relu(y), present * jnp.exp(4 * jnp.tanh(y[..., :1] / 2))
@@ -74,12 +75,12 @@ def judge_frames(
     x = trusted / (trust + 1e-6)
     bars = jax.nn.relu(dense(weights, "bars", x.reshape(len(x), -1, _BAR * _WIDTH)))
     for name in ("rhythm1", "rhythm2"):
-        bars = bars + jax.nn.relu(_layer(weights, name, bars))
-    x = _layer(weights, "verdict", x) + dense(weights, "expected", bars).reshape(x.shape)
+        bars = bars + jax.nn.relu(convolve(weights, name, bars))
+    x = convolve(weights, "verdict", x) + dense(weights, "expected", bars).reshape(x.shape)
     return dense(weights, "outputs", jax.nn.relu(x))
 
 
-@jax.jit
+@quick_jit()
 def judge_tiles(
     weights: Weights,
     pieces: Float[Array, "rows span"],
@@ -132,18 +133,3 @@ def _portrait(signal: Array) -> tuple[Array, Array]:
 
 def _moving(values: Array, cells: int, operation: Callable[..., Array]) -> Array:
     return lax.reduce_window(values, 0.0, operation, (1, cells), (1, 1), "SAME")
-
-
-def _layer(weights: Weights, name: str, x: Array) -> Array:
-    """A convolution that keeps the length.
-
-    XLA differentiates its own convolution faster, which suits the batches of a fit. For a single
-    piece, one matrix product and a sum of shifted columns take a sixth less time.
-    """
-    if len(x) > 1:
-        return convolve(weights, name, x, padding="SAME")
-    taps, inputs, outputs = weights[f"{name}.w"].shape
-    matrix = weights[f"{name}.w"].transpose(1, 0, 2).reshape(inputs, taps * outputs)
-    products = jnp.pad(x, ((0, 0), ((taps - 1) // 2, taps // 2), (0, 0))) @ matrix
-    shifted = (part[:, n : n + x.shape[1]] for n, part in enumerate(jnp.split(products, taps, 2)))
-    return sum(shifted, weights[f"{name}.b"][None, None])

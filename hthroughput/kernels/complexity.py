@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Int16
 
+from hthroughput.kernels.compiling import quick_jit
 from hthroughput.kernels.windows import map_windows, tally
 
 _BINARISE_TILE = 16
@@ -27,7 +28,7 @@ def binarise(window: Float[Array, " n"], levels: Float[Array, "3"]) -> Bool[Arra
     return x >= jnp.where(above + below < near_share * len(x), 0, lifted)
 
 
-@partial(jax.jit, static_argnames=("length", "step"))
+@quick_jit("length", "step")
 def sliding_strings(
     signal: Float[Array, " n"],
     count: Int[Array, ""],
@@ -68,7 +69,7 @@ def phrase_count(runs: Int16[Array, " capacity"], steps: Int[Array, ""]) -> Int[
     return closed + (~fresh).astype(jnp.int32)
 
 
-@jax.jit
+@quick_jit()
 def phrase_counts(
     runs: Int16[Array, "strings capacity"], steps: Int[Array, ""]
 ) -> Int[Array, " strings"]:

@@ -6,19 +6,29 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.windows import map_windows, tally
+from hthroughput.kernels.compiling import quick_jit
+from hthroughput.kernels.tiles import map_tiles, unfused
+from hthroughput.kernels.windows import cut, tally, whole_numbers
 
 _TILE = 16
 
 
-@partial(jax.jit, static_argnames=("delay", "bins"))
+def visited_cells(window: Float[Array, " n"], delay: int, bins: int) -> Int[Array, " points"]:
+    """Where each (x[n], x[n + delay]) falls among bins × bins cells that span ±max|x|."""
+    peak = jnp.maximum(jnp.maximum(window.max(), -window.min()), 1e-30)
+    level = jnp.clip(jnp.floor((window / peak + 1) * (bins / 2)), 0, bins - 1)
+    return whole_numbers(level[:-delay] * bins + level[delay:])
+
+
+def _histogram(cells: Array, size: int) -> Array:
+    counts = jnp.zeros(size, jnp.int32)
+    return counts.at[cells].add(1, mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+@quick_jit("delay", "bins")
 def visit_counts(window: Float[Array, " n"], delay: int, bins: int) -> Int[Array, " cells"]:
-    """How often (x[n], x[n + delay]) falls in each of bins × bins cells spanning ±max|x|."""
-    peak = jnp.maximum(jnp.max(jnp.abs(window)), 1e-30)
-    level = jnp.clip((window / peak + 1) * (bins / 2), 0, bins - 1).astype(jnp.int32)
-    cell = level[:-delay] * bins + level[delay:]
-    counts = jnp.zeros(bins * bins, jnp.int32)
-    return counts.at[cell].add(1, mode="promise_in_bounds", wrap_negative_indices=False)
+    """How often one window visits each cell."""
+    return _histogram(visited_cells(window, delay, bins), bins**2)
 
 
 @partial(jax.jit, static_argnames=("length", "step", "delay", "bins"))
@@ -32,9 +42,17 @@ def difference_counts(
     bins: int,
 ) -> tuple[Float[Array, " windows"], Float[Array, " windows"]]:
     """For each window, the cells it visits and the cells whose count is not the reference's."""
+    rows = jnp.arange(_TILE)
 
-    def compare(window: Array) -> tuple[Array, Array]:
-        counts = visit_counts(window, delay, bins)
-        return tally(counts != 0), tally(counts != reference)
+    def cells(first: Array) -> Array:
+        windows = cut(signal, (first + rows) * step, length)
+        own = jax.vmap(partial(visited_cells, delay=delay, bins=bins))(windows)
+        return own + rows[:, None] * bins**2
 
-    return map_windows(compare, signal, count, length, step, _TILE)
+    def tile(first: Array) -> tuple[Array, Array]:
+        # One flat histogram holds the whole tile: a batched scatter builds pairs of indices.
+        counts = _histogram(unfused(count > 0, cells, first), _TILE * bins**2)
+        compare = jax.vmap(lambda own: (tally(own != 0), tally(own != reference)))
+        return compare(counts.reshape(_TILE, -1))
+
+    return map_tiles(tile, count, _TILE, len(signal) // step + 1)

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from hthroughput.kernels.tiles import map_tiles, put_rows, take_rows, unfused
-from hthroughput.kernels.windows import cut
+from hthroughput.kernels.windows import cut, whole_numbers
 
 PIECE = 128
 PIECES_PER_TILE = 96
@@ -41,9 +41,7 @@ def piece_cells(
 ) -> Int[Array, " points"]:
     """Where each (x[n], x[n + delay]) lies in the tile's images; past them for unused points."""
     level = _levels(samples, piece.low, piece.high, pixels)
-    cell = level[:-delay] * pixels + level[delay:]
-    # Adding 2**23 leaves a whole number in the low bits, which is quicker than a conversion.
-    cell = lax.bitcast_convert_type(cell + 2.0**23, jnp.int32) & (2**23 - 1)
+    cell = whole_numbers(level[:-delay] * pixels + level[delay:])
     used = jnp.arange(len(cell)) < piece.points
     return jnp.where(used, cell + piece.image * pixels**2, IMAGES_PER_TILE * pixels**2)
 

@@ -6,6 +6,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from hthroughput.kernels.compiling import quick_jit
 from hthroughput.kernels.layers import Weights, convolve, dense
 from hthroughput.kernels.tiles import map_tiles
 
@@ -46,8 +47,8 @@ def rate_seconds(weights: Weights, signal: Float[Array, "batch points"]) -> Floa
     scaled = scaled * lax.rsqrt(1 + scaled**2 / 16)
 
     x = jax.nn.relu(_waves(weights, scaled))
-    x = jax.nn.relu(convolve(weights, "complexes", x, padding="SAME"))
-    x = x + jax.nn.relu(convolve(weights, "cycles", x, padding="SAME"))
+    x = jax.nn.relu(convolve(weights, "complexes", x))
+    x = x + jax.nn.relu(convolve(weights, "cycles", x))
     x = x.reshape(batch, seconds, _STRIDE, -1)
 
     spectrum = _spectrum(scaled.reshape(batch, seconds, _FRAME_RATE, _STRIDE).mean(axis=3))
@@ -62,11 +63,11 @@ def rate_seconds(weights: Weights, signal: Float[Array, "batch points"]) -> Floa
     ]
     x = jax.nn.relu(dense(weights, "second", jnp.concatenate(features, axis=2)))
     for dilation in (1, 3):
-        x = x + jax.nn.relu(convolve(weights, f"context{dilation}", x, 1, dilation, "SAME"))
+        x = x + jax.nn.relu(convolve(weights, f"context{dilation}", x, dilation))
     return dense(weights, "outputs", x)
 
 
-@jax.jit
+@quick_jit()
 def rate_lead(
     weights: Weights, signal: Float[Array, " points"], seconds: Int[Array, ""]
 ) -> Float[Array, "capacity 4"]:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, UInt32
 
+from hthroughput.kernels.compiling import quick_jit
 from hthroughput.kernels.tiles import map_tiles, take_rows
 from hthroughput.kernels.windows import cut, map_windows
 
@@ -20,7 +21,7 @@ def peak_heights(window: Float[Array, " n"]) -> Float[Array, " n-2"]:
     return jnp.where((x > window[:-2]) & (x > window[2:]), x, -jnp.inf)
 
 
-@partial(jax.jit, static_argnames="step")
+@quick_jit("step")
 def sliding_peak_heights(
     signal: Float[Array, " n"], count: Int[Array, ""], step: int
 ) -> tuple[Float[Array, "windows step"], Float[Array, " windows"]]:

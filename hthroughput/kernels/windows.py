@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from hthroughput.kernels.tiles import map_tiles, take_rows
@@ -18,6 +19,11 @@ def cut(signal: Float[Array, " n"], starts: Int[Array, " m"], length: int) -> Fl
 def tally(mask: Bool[Array, " n"]) -> Float[Array, ""]:
     """How many are true. Sums of floats are the ones that XLA vectorises, and exact up to 2**24."""
     return jnp.sum(mask.astype(jnp.float32))
+
+
+def whole_numbers(values: Float[Array, " n"]) -> Int[Array, " n"]:
+    """Whole floats below 2**23 as integers. Reading their bits is quicker than a conversion."""
+    return lax.bitcast_convert_type(values + 2.0**23, jnp.int32) & (2**23 - 1)
 
 
 def map_windows(

@@ -86,8 +86,8 @@ class FilterBank:
         spectra = self._spectra[halo]
         size = 2 * (spectra.shape[1] - 1)
         kept = size // decimate // 2 + 1
-        product = spectra[:, :kept] * (_gain(band, size)[:kept] / decimate)
-        frames = np.fft.irfft(product, size // decimate)
+        product = spectra[:, :kept] * (_gain(band, size)[:kept] / math.sqrt(decimate))
+        frames = np.fft.irfft(product, size // decimate, norm="ortho")
         inner = frames[:, halo // decimate : -(halo // decimate)]
         return inner.reshape(-1)[: -(-self._length // decimate)]
 
@@ -96,7 +96,8 @@ class FilterBank:
         size = 2 ** math.ceil(math.log2(min(8 * halo, self._length + 2 * halo)))
         hop = size - 2 * halo
         padded = self._around(halo, math.ceil(self._length / hop) * hop + 2 * halo)
-        return np.fft.rfft(sliding_window_view(padded, size)[::hop])
+        # Without a scale factor of its own type, NumPy transforms float32 in float64.
+        return np.fft.rfft(sliding_window_view(padded, size)[::hop], norm="ortho")
 
     def _baseline(self, band: Band) -> Signal:
         """What a very slow high-pass takes away, computed at 10 Hz to within a microvolt."""

@@ -29,9 +29,8 @@ from hthroughput.methods.windows import CAPACITY, Arrays, points, whole
 from hthroughput.settings import CONTEXT_SECONDS, FS, IndexJSettings
 
 _LONGEST = CONTEXT_SECONDS * FS
-_PORTRAITS_PER_CALL = 512
-# At worst, every portrait takes a tile of its own.
-_PIECES_PER_CALL = _PORTRAITS_PER_CALL * PIECES_PER_TILE
+_TILES_PER_CALL = 512
+_LINE_PORTRAITS_PER_CALL = 512
 _STATISTICS_PER_PASS = 2048
 
 
@@ -69,15 +68,11 @@ def count_pixels(
     signal: Signal, spans: NDArray[np.intp], limits: Signal, settings: IndexJSettings
 ) -> NDArray[np.int32]:
     """The visited pixels of the portrait of each (start, stop), scaled to its (low, high)."""
-    padded = pad_to(signal, CAPACITY)
+    if not len(spans):
+        return np.zeros(0, np.int32)
     count = _count_lines if settings.join_lines else _count_points
-    counts = np.empty(len(spans), np.int32)
-    for first in range(0, len(spans), _PORTRAITS_PER_CALL):
-        batch = slice(first, first + _PORTRAITS_PER_CALL)
-        counts[batch] = count(
-            padded, spans[batch], limits[batch], points(settings.delay_seconds), settings.pixels
-        )
-    return counts
+    delay = points(settings.delay_seconds)
+    return count(pad_to(signal, CAPACITY), spans, limits, delay, settings.pixels).astype(np.int32)
 
 
 def _count_points(
@@ -86,19 +81,27 @@ def _count_points(
     lengths = spans[:, 1] - spans[:, 0] - delay
     sizes = -(-lengths // PIECE)
     first_rows, images = _pack(sizes)
-    first_pieces = np.cumsum(sizes) - sizes
-    portrait = np.repeat(np.arange(len(spans)), sizes)
-    piece = np.arange(len(portrait)) - first_pieces[portrait]
-    rows = first_rows[portrait] + piece
-    whole_numbers = np.zeros((3, _PIECES_PER_CALL), np.int32)
-    whole_numbers[0, rows] = spans[portrait, 0] + piece * PIECE
-    whole_numbers[1, rows] = lengths[portrait] - piece * PIECE
-    whole_numbers[2, rows] = images[portrait]
-    scaling = np.zeros((2, _PIECES_PER_CALL), np.float32)
-    scaling[:, rows] = limits[portrait].T
-    tiles = np.array(rows[-1] // PIECES_PER_TILE + 1, np.int32)
-    shares = pixel_counts(signal, Pieces(*whole_numbers, *scaling), tiles, delay, pixels)
-    return np.add.reduceat(np.asarray(shares)[rows], first_pieces)
+    # A portrait's rows go on to the next one's first. Those past its end have no points.
+    tiles = int(first_rows[-1]) // PIECES_PER_TILE + 1
+    rows = np.diff(first_rows, append=tiles * PIECES_PER_TILE)
+    done = np.arange(0, rows.sum() * PIECE, PIECE, np.int32)
+
+    def repeated(values: NDArray[np.integer]) -> NDArray[np.int32]:
+        return np.repeat(values.astype(np.int32), rows)
+
+    columns = (
+        repeated(spans[:, 0] - first_rows * PIECE) + done,
+        repeated(lengths + first_rows * PIECE) - done,
+        repeated(images),
+        *(np.repeat(limit, rows) for limit in limits.T),
+    )
+    shares = []
+    for first in range(0, tiles, _TILES_PER_CALL):
+        size = _TILES_PER_CALL * PIECES_PER_TILE
+        some = (pad_to(column[first * PIECES_PER_TILE :][:size], size) for column in columns)
+        count = np.array(min(tiles - first, _TILES_PER_CALL), np.int32)
+        shares.append(np.asarray(pixel_counts(signal, Pieces(*some), count, delay, pixels)))
+    return np.add.reduceat(np.concatenate(shares), first_rows)
 
 
 def _pack(sizes: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -117,16 +120,13 @@ def _pack(sizes: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 def _count_lines(
     signal: Signal, spans: NDArray[np.intp], limits: Signal, delay: int, pixels: int
 ) -> NDArray[np.int32]:
-    counts = line_pixel_counts(
-        signal,
-        pad_to(spans.astype(np.int32), _PORTRAITS_PER_CALL),
-        pad_to(limits, _PORTRAITS_PER_CALL),
-        np.array(len(spans), np.int32),
-        delay,
-        pixels,
-        _LONGEST,
-    )
-    return np.asarray(counts)[: len(spans)]
+    counts = []
+    for first in range(0, len(spans), _LINE_PORTRAITS_PER_CALL):
+        size = _LINE_PORTRAITS_PER_CALL
+        some = (pad_to(rows[first:][:size], size) for rows in (spans.astype(np.int32), limits))
+        count = np.array(min(len(spans) - first, size), np.int32)
+        counts.append(np.asarray(line_pixel_counts(signal, *some, count, delay, pixels, _LONGEST)))
+    return np.concatenate(counts)[: len(spans)]
 
 
 def conclude(
