@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from hthroughput.batch.worker import COMPILE_AHEAD
 from hthroughput.errors import HthroughputError
 
 _FAILED_STARTS = 5
@@ -97,6 +98,8 @@ class Pool:
         if self._gpus:
             environment["CUDA_VISIBLE_DEVICES"] = self._gpus[slot % len(self._gpus)]
         command = [sys.executable, "-P", "-m", "hthroughput.batch.worker"]
+        if slot % 2:
+            command.append(COMPILE_AHEAD)
         pipe = subprocess.PIPE
         return subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=pipe, env=environment)
 

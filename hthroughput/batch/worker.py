@@ -11,6 +11,8 @@ from contextlib import suppress
 from queue import SimpleQueue
 
 LOOPBACK = "127.0.0.1"
+# Every second worker compiles from the other end, and the halves meet in the shared cache.
+COMPILE_AHEAD = "--compile-ahead"
 # For our own scheduler and workers: no monitoring that takes time from a core that is all work.
 DASK_CONFIG = {
     "distributed.admin.tick.interval": "1s",
@@ -125,11 +127,13 @@ def _main() -> None:
 
         import distributed  # noqa: F401
 
-        import hthroughput.holter.pipeline
         import hthroughput.store.commit  # noqa: F401
         from hthroughput.batch.tasks import device_name
+        from hthroughput.holter.pipeline import compile_findings
 
         device_name()
+        if COMPILE_AHEAD in sys.argv:
+            compile_findings()
         gc.freeze()
         gc.enable()
         asyncio.run(_serve(addresses.get()))

@@ -11,7 +11,7 @@ from hthroughput.holter.beat_doubts import settle_doubts
 from hthroughput.holter.fiducials import place_on_peaks
 from hthroughput.holter.weights import load_weights
 from hthroughput.kernels.beats import FRAME, MARGIN, RATE, ROWS, TILE, judge_tiles
-from hthroughput.kernels.tiles import pad_to
+from hthroughput.kernels.tiles import aligned_empty
 from hthroughput.methods.block import Block
 from hthroughput.methods.filters import Band, Signal
 from hthroughput.methods.gaps import runs
@@ -85,7 +85,8 @@ def _run_network(signals: list[Signal], models: str) -> tuple[Signal, Signal]:
     trusts: list[Signal] = []
     for first in range(0, len(starts), ROWS // leads):
         tiles = starts[first : first + ROWS // leads]
-        pieces = pad_to(np.zeros((0, TILE + 2 * MARGIN), np.float32), ROWS)
+        pieces = aligned_empty((ROWS, TILE + 2 * MARGIN), np.float32)
+        pieces[: len(tiles) * leads] = 0
         for row, (start, signal) in enumerate(product(tiles, signals)):
             piece = signal[max(start - MARGIN, 0) : start + TILE + MARGIN]
             pieces[row, max(MARGIN - start, 0) :][: len(piece)] = piece

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.holter import findings
-from hthroughput.holter.beats import detect_beats
+from hthroughput.holter.beats import Beats, detect_beats
 from hthroughput.holter.summary import summarise
 from hthroughput.methods import suite
 from hthroughput.methods.block import Block, Extent, cut_record
 from hthroughput.readers.recording import Recording, Samples, to_millivolts
-from hthroughput.settings import Settings
+from hthroughput.settings import FS, FindingsSettings, Settings
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -98,6 +98,15 @@ def analyse_recording(recording: Recording, leads: tuple[int, ...], settings: Se
     """All three steps, in this process."""
     plan = plan_record(recording, leads, settings)
     return finish_record(plan, [analyse_block(plan, n) for n in range(len(plan.extents))])
+
+
+def compile_findings() -> None:
+    """Compile the kernels that a block needs last, by running them on a few seconds of pulses."""
+    seconds, settings = 20, FindingsSettings()
+    pulses = np.sinc((np.arange(seconds * FS, dtype=np.float32) % FS - FS // 2) / 5)
+    block = Block([pulses], FS, cut_record(len(pulses), FS)[0])
+    beats = Beats((np.arange(seconds) + 0.5) * FS, np.ones(seconds, np.float32))
+    findings.conclude([findings.measure_block(block, beats, settings)], FS, len(pulses), settings)
 
 
 def _load(

@@ -18,8 +18,9 @@ RATE = 125
 # Points of a frame (80 ms), for which the network answers, and of a cell, which has one scale.
 FRAME = 10
 CELL = 8 * FRAME
-# A tile is answered for, and read with a margin on each side. One call takes `ROWS` such pieces.
-TILE = 180 * CELL
+# A tile is answered for, and read with a margin on each side; fifteen just cover a block. One call
+# takes `ROWS` such pieces.
+TILE = 194 * CELL
 MARGIN = 8 * CELL
 ROWS = 64
 

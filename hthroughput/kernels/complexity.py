@@ -5,6 +5,7 @@ the parse steps through runs of equal symbols instead of through symbols.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Int16
 
 from hthroughput.kernels.compiling import quick_jit
+from hthroughput.kernels.tiles import take_rows
 from hthroughput.kernels.windows import map_windows, tally
 
 _BINARISE_TILE = 16
@@ -41,37 +43,55 @@ def sliding_strings(
     return map_windows(kernel, signal, count, length, step, _BINARISE_TILE)
 
 
-def phrase_count(runs: Int16[Array, " capacity"], steps: Int[Array, ""]) -> Int[Array, ""]:
-    """The Lempel-Ziv count of a string, given as the lengths of its at most `steps` runs.
+class _Parse(NamedTuple):
+    """The parses of a tile of strings between two runs. Strings lie along the last axis.
 
-    `same` holds the earlier runs of this run's symbol, latest first, and `sources` marks those at
-    which a copy of the open phrase could go on. If the longest of them is shorter than this run,
-    the phrase ends one symbol after it, and the rest of the run opens a phrase that any earlier
-    run of at least that length can supply. Otherwise the copy passes through the runs of exactly
-    this length, or of at least this length if the phrase is `fresh`: it began with this run.
+    `same` holds the lengths of the earlier runs of the next run's symbol, latest first, and `other`
+    those of the other symbol. `sources` is `same` where a copy of the open phrase could go on, and
+    zero elsewhere. A phrase is `fresh` if it begins with the next run.
     """
 
-    def step(number: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        closed, fresh, sources, same, other = state
-        length = lax.dynamic_index_in_dim(runs, number, keepdims=False)
-        copied = jnp.max(jnp.where(sources, same, 0))
-        closes = copied < length
-        rest = jnp.where(closes, length - copied - 1, length)
-        sources = jnp.where(closes | fresh, same >= rest, sources & (same == length))
-        fresh = jnp.where(length > 0, closes & (rest == 0), fresh)
-        latest = jnp.concatenate([length[None], same[:-1]])
-        return closed + closes.astype(jnp.int32), fresh, sources, other, latest
-
-    none = jnp.full(len(runs) // 2, -1, jnp.int16)
-    # An empty run before the first lets a phrase be copied from the string's very start.
-    start = (jnp.int32(0), jnp.bool_(True), none > 0, none, none.at[0].set(0))
-    closed, fresh, *_ = lax.fori_loop(jnp.int32(0), steps, step, start)
-    return closed + (~fresh).astype(jnp.int32)
+    closed: Array
+    fresh: Array
+    sources: Array
+    same: Array
+    other: Array
 
 
-@quick_jit()
+def _read_run(parse: _Parse, length: Int16[Array, "1 strings"]) -> _Parse:
+    """Take in each string's next run. One of length zero changes no count.
+
+    If the longest source is shorter than this run, the phrase ends one symbol after it, and the
+    rest of the run opens a phrase that any earlier run of at least that length can supply.
+    Otherwise the copy passes through the runs of exactly this length, or if the phrase is fresh,
+    of at least this length.
+    """
+    closed, fresh, sources, same, other = parse
+    copied = sources.max(axis=0, keepdims=True)
+    closes = copied < length
+    rest = jnp.where(closes, length - copied - 1, length)
+    passes = jnp.where(closes | fresh, same >= rest, sources == length)
+    return _Parse(
+        closed + closes.astype(closed.dtype),
+        jnp.where(length > 0, closes & (rest == 0), fresh),
+        jnp.where(passes, jnp.maximum(other, 0), 0),
+        other,
+        jnp.concatenate([length, same[:-1]]),
+    )
+
+
+@jax.jit
 def phrase_counts(
-    runs: Int16[Array, "strings capacity"], steps: Int[Array, ""]
-) -> Int[Array, " strings"]:
-    """`phrase_count` of one tile of strings, each padded with empty runs."""
-    return jax.vmap(phrase_count, in_axes=(0, None))(runs, steps)
+    runs: Int16[Array, "capacity strings"], steps: Int[Array, ""]
+) -> Int16[Array, " strings"]:
+    """The Lempel-Ziv count of each string, given as the lengths of its at most `steps` runs."""
+
+    def step(number: Array, state: tuple[_Parse, Array]) -> tuple[_Parse, Array]:
+        # Fetching the next lengths a step ahead keeps the slice out of the vectorised loops.
+        return _read_run(*state), take_rows(runs, number + 1, 1)
+
+    none = jnp.full((len(runs) // 2, runs.shape[1]), -1, jnp.int16)
+    # An empty run before the first lets a phrase be copied from the string's very start.
+    start = _Parse(none[:1] + 1, none[:1] < 0, none + 1, none, none.at[0].set(0))
+    parse, _ = lax.fori_loop(jnp.int32(0), steps, step, (start, runs[:1]))
+    return (parse.closed + (~parse.fresh).astype(jnp.int16))[0]

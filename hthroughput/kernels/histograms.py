@@ -22,7 +22,7 @@ def visited_cells(window: Float[Array, " n"], delay: int, bins: int) -> Int[Arra
 
 def _histogram(cells: Array, size: int) -> Array:
     counts = jnp.zeros(size, jnp.int32)
-    return counts.at[cells].add(1, mode="promise_in_bounds", wrap_negative_indices=False)
+    return counts.at[cells.ravel()].add(1, mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 @quick_jit("delay", "bins")

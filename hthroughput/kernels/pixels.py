@@ -16,8 +16,8 @@ from hthroughput.kernels.tiles import map_tiles, put_rows, take_rows, unfused
 from hthroughput.kernels.windows import cut, whole_numbers
 
 PIECE = 128
-PIECES_PER_TILE = 96
-IMAGES_PER_TILE = 12
+PIECES_PER_TILE = 128
+IMAGES_PER_TILE = 14
 _LINE_STEPS = 512
 
 
@@ -57,7 +57,7 @@ def pixel_counts(
     images that are far larger than their portraits.
     """
     unused = IMAGES_PER_TILE * pixels**2
-    numbers = jnp.arange(PIECES_PER_TILE * PIECE, dtype=jnp.uint16).reshape(-1, PIECE)
+    numbers = jnp.arange(PIECES_PER_TILE * PIECE, dtype=jnp.uint16)
 
     def rows(first: Array) -> Pieces:
         return Pieces(*(take_rows(column, first, PIECES_PER_TILE) for column in pieces))
@@ -69,11 +69,11 @@ def pixel_counts(
     def tile(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         counts, images = state
         first = number * PIECES_PER_TILE
-        cell = unfused(tiles > 0, cells, unfused(tiles > 0, rows, first))
+        cell = unfused(tiles > 0, cells, unfused(tiles > 0, rows, first)).ravel()
         images = images.at[cell].set(numbers, mode="promise_in_bounds", wrap_negative_indices=False)
         found = images.at[cell].get(mode="promise_in_bounds", wrap_negative_indices=False)
         own = ((found == numbers) & (cell < unused)).astype(jnp.float32)
-        return put_rows(counts, own.sum(axis=1), first), images
+        return put_rows(counts, own.reshape(-1, PIECE).sum(axis=1), first), images
 
     empty = jnp.zeros(len(pieces.start), jnp.float32), jnp.zeros(unused + 1, jnp.uint16)
     return lax.fori_loop(jnp.int32(0), tiles, tile, empty)[0]

@@ -5,6 +5,7 @@ through small tiles. Nothing is recompiled for a new length, the cost follows th
 a tile's intermediates stay in cache.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 _ALIGNMENT = 64
 
@@ -64,13 +65,17 @@ def unfused(always: Bool[Array, ""], stage: Callable[..., Any], *operands: Any) 
     return lax.cond(always, stage, skip, *operands)
 
 
-def pad_to(values: NDArray[Any], capacity: int, before: int = 0) -> NDArray[Any]:
-    """Copy `values` to row `before` of `capacity` zero rows that JAX can use without a copy."""
-    shape = (capacity, *values.shape[1:])
-    size = int(np.prod(shape)) * values.itemsize
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An unfilled array that JAX can use without a copy."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _ALIGNMENT, np.uint8)
     skip = -raw.ctypes.data % _ALIGNMENT
-    padded = raw[skip : skip + size].view(values.dtype).reshape(shape)
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def pad_to(values: NDArray[Any], capacity: int, before: int = 0) -> NDArray[Any]:
+    """Copy `values` to row `before` of `capacity` aligned rows of zeros."""
+    padded = aligned_empty((capacity, *values.shape[1:]), values.dtype)
     padded[:before] = 0
     padded[before : before + len(values)] = values
     padded[before + len(values) :] = 0

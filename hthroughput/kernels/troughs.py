@@ -12,7 +12,7 @@ from hthroughput.kernels.tiles import map_tiles, take_rows
 from hthroughput.kernels.windows import cut, map_windows
 
 _PEAK_TILE = 64
-_TROUGH_TILE = 128
+_TROUGH_TILE = 256
 
 
 def peak_heights(window: Float[Array, " n"]) -> Float[Array, " n-2"]:

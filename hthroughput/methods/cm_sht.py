@@ -47,13 +47,9 @@ def measure(block: Block, trace: Trace, settings: CmShtSettings) -> NDArray[np.i
 def count_phrases(strings: NDArray[np.bool_]) -> NDArray[np.int32]:
     """The Lempel-Ziv count of each row."""
     count, n = strings.shape
-    symbols = strings.reshape(-1)
-    last_of_run = np.empty_like(symbols)
-    np.not_equal(symbols[1:], symbols[:-1], out=last_of_run[:-1])
-    last_of_run[n - 1 :: n] = True
-    ends = np.flatnonzero(last_of_run)
+    ends = _run_ends(strings)
     firsts = np.searchsorted(ends, np.arange(count + 1) * n)
-    lengths = np.append(np.diff(ends, prepend=-1), 0).astype(np.int16)
+    lengths = np.diff(ends, prepend=-1).astype(np.int16)
     runs = np.diff(firsts)
     # A tile takes as many steps as its longest string, so like goes with like.
     waiting = np.argsort(runs)
@@ -63,14 +59,26 @@ def count_phrases(strings: NDArray[np.bool_]) -> NDArray[np.int32]:
         rows = max(_RUNS_PER_TILE // capacity, 1)
         for first in range(0, len(fitting), rows):
             chosen = fitting[first : first + rows]
-            steps = np.arange(runs[chosen[-1]])
-            tile = np.zeros((rows, capacity), np.int16)
-            tile[: len(chosen), : len(steps)] = lengths[
-                np.where(steps < runs[chosen, None], firsts[chosen, None] + steps, -1)
-            ]
+            steps = np.arange(runs[chosen[-1]])[:, None]
+            tile = np.zeros((capacity, rows), np.int16)
+            own = lengths.take(firsts[chosen] + steps, mode="clip")
+            np.multiply(own, steps < runs[chosen], out=tile[: len(steps), : len(chosen)])
             found = phrase_counts(tile, np.array(len(steps), np.int32))
             counts[chosen] = np.asarray(found)[: len(chosen)]
     return counts
+
+
+def _run_ends(strings: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Where runs end, counted through all rows. Few do, so the search goes a byte at a time."""
+    bits = np.packbits(strings.reshape(-1))
+    later = bits * np.uint8(2)
+    later[:-1] |= bits[1:] >= 128
+    changes = bits ^ later
+    last = np.arange(1, len(strings) + 1) * strings.shape[1] - 1
+    np.bitwise_or.at(changes, last >> 3, (128 >> (last & 7)).astype(np.uint8))
+    changed = np.flatnonzero(changes != 0)
+    bit = np.flatnonzero(np.unpackbits(changes[changed]).view(bool))
+    return changed[bit >> 3] * 8 + (bit & 7)
 
 
 def conclude(

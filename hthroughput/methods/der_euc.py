@@ -32,7 +32,7 @@ from hthroughput.settings import FS, DerEucSettings
 
 _PEAKS_PER_CALL = 4096
 # These shape the guess. They trade memory against second readings, and cannot change a result.
-_FOLLOWED_SHARE = 0.3
+_FOLLOWED_SHARE = 0.25
 _KEPT_SHARE = 0.88
 _KEPT_PER_SECOND = 6
 
@@ -156,7 +156,8 @@ class _Portrait:
         before = 32 * self._words + 1
         self._signal = pad_to(trace.band(band(settings)), CAPACITY, before)
         self._signal[:before] = self._signal[before + block.length :] = np.nan
-        self._signal[before:][: len(trace.gaps)][trace.gaps] = np.nan
+        if trace.gaps.any():
+            self._signal[before:][: len(trace.gaps)][trace.gaps] = np.nan
         self._core = before + block.core.start * FS
 
     def marks(self, positions: NDArray[np.integer]) -> NDArray[np.uint32]:
@@ -174,9 +175,9 @@ class _Portrait:
         """The core's peaks that may pass a threshold that starts from `buffer`, or from a guess."""
         core = self._block.core
         seconds = core.stop - core.start
-        signal = pad_to(self._signal[self._core - 1 :], CAPACITY)
-        rows = sliding_peak_heights(signal, np.array(seconds, np.int32), FS)
-        heights, tallest = (np.asarray(row)[:seconds] for row in rows)
+        signal = self._signal[32 * self._words :]
+        rows = sliding_peak_heights(signal, np.array(core.stop, np.int32), FS)
+        heights, tallest = (np.asarray(row)[core] for row in rows)
         if buffer is None:
             followed = np.flatnonzero(heights > _FOLLOWED_SHARE * np.abs(tallest[:, None]))
         else:

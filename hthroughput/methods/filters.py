@@ -20,7 +20,7 @@ Signal = NDArray[np.float32]
 _NOTCH_QUALITY = 30
 # A halo is long enough for the slowest pole to decay to this share.
 _DECAY = 1e-5
-_SHARED_HALO = 6 * FS
+_SHARED_HALO = 5 * FS
 # A high-pass this slow reaches over minutes, and is worked out on means of this many samples.
 _SLOW_HZ = 0.1
 _SLOW_STEP = 25
@@ -45,7 +45,8 @@ class Band:
 
 
 @lru_cache(maxsize=64)
-def _gain(band: Band, size: int) -> NDArray[np.complex64]:
+def _gain(band: Band, size: int, decimate: int) -> Signal:
+    """The factor for the real and the imaginary part of each frequency that decimation keeps."""
     angle = 2 * np.pi * np.fft.rfftfreq(size)
     warped = np.tan(angle / 2)
     with np.errstate(divide="ignore", over="ignore"):
@@ -56,7 +57,17 @@ def _gain(band: Band, size: int) -> NDArray[np.complex64]:
         centre = 2 * math.pi * notch / FS
         away = (np.cos(angle) - math.cos(centre)) ** 2
         gain *= away / (away + (math.tan(centre / _NOTCH_QUALITY / 2) * np.sin(angle)) ** 2)
-    return gain.astype(np.complex64)
+    kept = gain[: size // decimate // 2 + 1] / math.sqrt(decimate)
+    # Vanishing gains would give subnormal numbers, which processors handle very slowly.
+    return np.repeat(np.where(kept < 1e-12, 0, kept), 2).astype(np.float32)
+
+
+@lru_cache(maxsize=8)
+def _slow_gain(band: Band, size: int) -> Signal:
+    hertz = np.fft.rfftfreq(size, _SLOW_STEP / FS)
+    # The means and the straight lines between them have the gains sinc and sinc squared.
+    droop = np.sinc(hertz * _SLOW_STEP / FS) ** 3
+    return (1 / (1 + (hertz / band.low) ** (2 * band.order)) / droop).astype(np.float32)
 
 
 class FilterBank:
@@ -76,7 +87,8 @@ class FilterBank:
         if band.low <= _SLOW_HZ:
             # A Butterworth high-pass and low-pass of one corner have squared gains that sum to 1.
             passed = self._filter(replace(band, low=0), decimate)
-            return passed - self._baseline(band)[::decimate]
+            passed -= self._baseline(band)[::decimate]
+            return passed
         return self._filter(band, decimate)
 
     def _filter(self, band: Band, decimate: int) -> Signal:
@@ -85,15 +97,15 @@ class FilterBank:
             self._spectra[halo] = self._transform(halo)
         spectra = self._spectra[halo]
         size = 2 * (spectra.shape[1] - 1)
-        kept = size // decimate // 2 + 1
-        product = spectra[:, :kept] * (_gain(band, size)[:kept] / math.sqrt(decimate))
+        gain = _gain(band, size, decimate)
+        product = (spectra.view(np.float32)[:, : len(gain)] * gain).view(np.complex64)
         frames = np.fft.irfft(product, size // decimate, norm="ortho")
         inner = frames[:, halo // decimate : -(halo // decimate)]
         return inner.reshape(-1)[: -(-self._length // decimate)]
 
     def _transform(self, halo: int) -> NDArray[np.complex64]:
         """Spectra of overlapping frames, each with `halo` samples to spare at both ends."""
-        size = 2 ** math.ceil(math.log2(min(8 * halo, self._length + 2 * halo)))
+        size = 2 ** math.ceil(math.log2(min(16 * halo, self._length + 2 * halo)))
         hop = size - 2 * halo
         padded = self._around(halo, math.ceil(self._length / hop) * hop + 2 * halo)
         # Without a scale factor of its own type, NumPy transforms float32 in float64.
@@ -107,14 +119,8 @@ class FilterBank:
         padded = self._around(halo + _SLOW_STEP // 2, (steps + 1) * _SLOW_STEP + 2 * halo)
         means = padded.reshape(-1, _SLOW_STEP) @ np.full(_SLOW_STEP, 1 / _SLOW_STEP, np.float32)
         size = 2 ** math.ceil(math.log2(len(means)))
-        hertz = np.fft.rfftfreq(size, _SLOW_STEP / FS)
-        # The means and the straight lines between them have the gains sinc and sinc squared.
-        gain = (
-            1 / (1 + (hertz / band.low) ** (2 * band.order)) / np.sinc(hertz * _SLOW_STEP / FS) ** 3
-        )
-        slow = np.fft.irfft(np.fft.rfft(means, size) * gain.astype(np.float32))[
-            halo // _SLOW_STEP :
-        ]
+        spectrum = np.fft.rfft(means, size, norm="ortho") * _slow_gain(band, size)
+        slow = np.fft.irfft(spectrum, norm="ortho")[halo // _SLOW_STEP :]
         ends = np.stack([slow[:steps], slow[1 : steps + 1]], axis=1)
         ramp = np.arange(_SLOW_STEP, dtype=np.float32) / _SLOW_STEP
         return (ends @ np.stack([1 - ramp, ramp])).reshape(-1)[: self._length]

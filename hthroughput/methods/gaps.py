@@ -11,6 +11,8 @@ _DEAD_SECONDS = 2.0
 
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     """The (start, stop) pairs of the stretches where `mask` is true, as an (n, 2) array."""
+    if not mask.any():
+        return np.zeros((0, 2), np.intp)
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 

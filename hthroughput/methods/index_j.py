@@ -29,7 +29,7 @@ from hthroughput.methods.windows import CAPACITY, Arrays, points, whole
 from hthroughput.settings import CONTEXT_SECONDS, FS, IndexJSettings
 
 _LONGEST = CONTEXT_SECONDS * FS
-_TILES_PER_CALL = 512
+_TILES_PER_CALL = 384
 _LINE_PORTRAITS_PER_CALL = 512
 _STATISTICS_PER_PASS = 2048
 
@@ -106,15 +106,17 @@ def _count_points(
 
 def _pack(sizes: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Fill tiles with whole portraits, in order: each portrait's first row, and its image."""
-    first_rows, images = [], []
-    tile_start = used = image = 0
-    for size in sizes.tolist():
-        if used + size > PIECES_PER_TILE or image == IMAGES_PER_TILE:
-            tile_start, used, image = tile_start + PIECES_PER_TILE, 0, 0
-        first_rows.append(tile_start + used)
-        images.append(image)
-        used, image = used + size, image + 1
-    return np.array(first_rows), np.array(images)
+    ends = np.cumsum(sizes)
+    starts, numbers = ends - sizes, np.arange(len(sizes))
+    fitting = np.searchsorted(ends, starts + PIECES_PER_TILE, "right")
+    # For each portrait, the first that is left out of a tile that begins with it.
+    left_out = np.minimum(fitting, numbers + IMAGES_PER_TILE).tolist()
+    firsts = [0]
+    while firsts[-1] < len(sizes):
+        firsts.append(left_out[firsts[-1]])
+    tile = np.repeat(np.arange(len(firsts) - 1), np.diff(firsts))
+    first = np.array(firsts)[tile]
+    return tile * PIECES_PER_TILE + starts - starts[first], numbers - first
 
 
 def _count_lines(
