@@ -101,4 +101,4 @@ def _run(record: str, noisy: bool, methods: bool) -> Run:
     else:
         recording = open_source(find_sources([data_folder() / record])[0])
     result = analyse_recording(recording, choose_leads(recording), fold_settings(record, methods))
-    return Run(record, result.arrays, recording.fs, recording.seconds, noisy)
+    return Run(record, dict(result.arrays), recording.fs, recording.seconds, noisy)

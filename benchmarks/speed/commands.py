@@ -75,7 +75,7 @@ def _spread(seconds: list[float]) -> str:
 
 def _ratios(names: Sequence[str], times: list[list[float]]) -> str:
     """A table of seconds, and of ratios to the first command."""
-    rows = [
+    rows: list[list[str | float]] = [
         [name, _spread(seconds), median(seconds) / median(times[0])]
         for name, seconds in zip(names, times, strict=True)
     ]

@@ -104,7 +104,7 @@ def kernels(data: Path, work: Path, repeats: int) -> str:
     portraits = sliding_window_view(trace.band(cpsd.band(settings.cpsd)), 7 * FS)[::FS]
     levels = np.array([0.1, 0.4, 0.2], np.float32)
     segments = sliding_window_view(trace.band(cm_sht.band(settings.cm_sht)), 5 * FS)[::FS]
-    strings = np.asarray(jax.vmap(binarise, (0, None))(segments, levels))
+    strings = np.asarray(jax.vmap(binarise, (0, None))(*jax.device_put((segments, levels))))
     wide = trace.band(index_j.band(settings.index_j))
     part = neurokit2.ecg_clean(lead[: _DELINEATED_SECONDS * FS], sampling_rate=FS)
     peaks = edges[(edges > FS) & (edges < len(part) - FS)]

@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -40,7 +40,7 @@ class _Clock:
     """CPU time by stage. A stage's time leaves out that of the stages it calls."""
 
     def __init__(self) -> None:
-        self.seconds: dict[str, float] = Counter()
+        self.seconds: dict[str, float] = defaultdict(float)
         self._running = ["Other"]
         self._since = time.process_time()
 

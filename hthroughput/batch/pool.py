@@ -95,6 +95,8 @@ class Pool:
     def _spawn(self, slot: int) -> subprocess.Popen[bytes]:
         environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
         environment["PYTHONPATH"] = os.pathsep.join(str(Path(p).absolute()) for p in sys.path)
+        # Huge pages for the heap, where glibc offers them.
+        environment.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
         if self._gpus:
             environment["CUDA_VISIBLE_DEVICES"] = self._gpus[slot % len(self._gpus)]
         command = [sys.executable, "-P", "-m", "hthroughput.batch.worker"]

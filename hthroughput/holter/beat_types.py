@@ -22,7 +22,7 @@ VENTRICULAR_GAIN = 8
 _CODE_STEPS = 127
 # A complex this near the record's start or end is partly missing, so it looks ventricular.
 _QRS_POINTS = 20
-_SHAPES_AT_ONCE = 1024
+_SHAPES_AT_ONCE = 1280
 _CAPACITY = 2048
 # Priors, in log odds: against V in AF, where any beat may be early, and against lone paced beats.
 _AF_DOUBT = 3.0

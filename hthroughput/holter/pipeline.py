@@ -103,8 +103,8 @@ def analyse_recording(recording: Recording, leads: tuple[int, ...], settings: Se
 def compile_findings() -> None:
     """Compile the kernels that a block needs last, by running them on a few seconds of pulses."""
     seconds, settings = 20, FindingsSettings()
-    pulses = np.sinc((np.arange(seconds * FS, dtype=np.float32) % FS - FS // 2) / 5)
-    block = Block([pulses], FS, cut_record(len(pulses), FS)[0])
+    pulses = np.sinc((np.arange(seconds * FS) % FS - FS // 2) / 5)
+    block = Block([pulses.astype(np.float32)], FS, cut_record(len(pulses), FS)[0])
     beats = Beats((np.arange(seconds) + 0.5) * FS, np.ones(seconds, np.float32))
     findings.conclude([findings.measure_block(block, beats, settings)], FS, len(pulses), settings)
 

@@ -22,7 +22,7 @@ from hthroughput.settings import FS, CmShtSettings
 # The parse costs in proportion to its capacity in runs, and each capacity is compiled when first
 # needed. After the paper's filter, an ECG fits the first and pure noise the second.
 _RUN_CAPACITIES = (64, 256)
-_RUNS_PER_TILE = 16_384
+_RUNS_PER_TILE = 32_768
 
 
 def band(settings: CmShtSettings) -> Band:

@@ -101,7 +101,7 @@ class FilterBank:
         product = (spectra.view(np.float32)[:, : len(gain)] * gain).view(np.complex64)
         frames = np.fft.irfft(product, size // decimate, norm="ortho")
         inner = frames[:, halo // decimate : -(halo // decimate)]
-        return inner.reshape(-1)[: -(-self._length // decimate)]
+        return np.asarray(inner, np.float32).reshape(-1)[: -(-self._length // decimate)]
 
     def _transform(self, halo: int) -> NDArray[np.complex64]:
         """Spectra of overlapping frames, each with `halo` samples to spare at both ends."""
@@ -109,7 +109,8 @@ class FilterBank:
         hop = size - 2 * halo
         padded = self._around(halo, math.ceil(self._length / hop) * hop + 2 * halo)
         # Without a scale factor of its own type, NumPy transforms float32 in float64.
-        return np.fft.rfft(sliding_window_view(padded, size)[::hop], norm="ortho")
+        spectra = np.fft.rfft(sliding_window_view(padded, size)[::hop], norm="ortho")
+        return np.asarray(spectra, np.complex64)
 
     def _baseline(self, band: Band) -> Signal:
         """What a very slow high-pass takes away, computed at 10 Hz to within a microvolt."""
@@ -123,7 +124,8 @@ class FilterBank:
         slow = np.fft.irfft(spectrum, norm="ortho")[halo // _SLOW_STEP :]
         ends = np.stack([slow[:steps], slow[1 : steps + 1]], axis=1)
         ramp = np.arange(_SLOW_STEP, dtype=np.float32) / _SLOW_STEP
-        return (ends @ np.stack([1 - ramp, ramp])).reshape(-1)[: self._length]
+        lines: Signal = np.matmul(ends, np.stack([1 - ramp, ramp]), dtype=np.float32)
+        return lines.reshape(-1)[: self._length]
 
     def _around(self, halo: int, size: int) -> Signal:
         """`size` samples from `halo` before the start: the signal less its offset, then zeros."""

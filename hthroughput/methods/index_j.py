@@ -29,7 +29,7 @@ from hthroughput.methods.windows import CAPACITY, Arrays, points, whole
 from hthroughput.settings import CONTEXT_SECONDS, FS, IndexJSettings
 
 _LONGEST = CONTEXT_SECONDS * FS
-_TILES_PER_CALL = 384
+_TILES_PER_CALL = 576
 _LINE_PORTRAITS_PER_CALL = 512
 _STATISTICS_PER_PASS = 2048
 
@@ -84,7 +84,7 @@ def _count_points(
     # A portrait's rows go on to the next one's first. Those past its end have no points.
     tiles = int(first_rows[-1]) // PIECES_PER_TILE + 1
     rows = np.diff(first_rows, append=tiles * PIECES_PER_TILE)
-    done = np.arange(0, rows.sum() * PIECE, PIECE, np.int32)
+    done = np.arange(0, rows.sum() * PIECE, PIECE, dtype=np.int32)
 
     def repeated(values: NDArray[np.integer]) -> NDArray[np.int32]:
         return np.repeat(values.astype(np.int32), rows)
@@ -100,7 +100,7 @@ def _count_points(
         size = _TILES_PER_CALL * PIECES_PER_TILE
         some = (pad_to(column[first * PIECES_PER_TILE :][:size], size) for column in columns)
         count = np.array(min(tiles - first, _TILES_PER_CALL), np.int32)
-        shares.append(np.asarray(pixel_counts(signal, Pieces(*some), count, delay, pixels)))
+        shares.append(np.asarray(pixel_counts(signal, Pieces._make(some), count, delay, pixels)))
     return np.add.reduceat(np.concatenate(shares), first_rows)
 
 

@@ -93,7 +93,7 @@ def conclude(
     pass over them, and one method's variables are given up before the next one's are made.
     """
 
-    def joined(method: str) -> NDArray[np.int16]:
+    def joined(method: str) -> NDArray[Any]:
         return np.concatenate([part.counts[method] for part in parts()], axis=1)
 
     beats = np.concatenate([part.beats for part in parts()])
