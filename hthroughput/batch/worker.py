@@ -41,10 +41,13 @@ def dask_setup(_worker: object = None) -> None:
     _keep_freed_memory()
     # JAX would take three quarters of a GPU, and the analysis needs far less.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")
+
+    import jax
 
     from hthroughput.batch.compile_cache import use_compile_cache
 
+    # On one core, handing a kernel to another thread only costs. JAX reads no variable for this.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
     use_compile_cache()
 
 

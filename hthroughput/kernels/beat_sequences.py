@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from hthroughput.kernels.compiling import quick_jit
+from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.layers import Weights, dense
 
 # Each layer looks this many beats back and ahead.
@@ -56,6 +56,6 @@ def score_af(
 
 
 # A fit differentiates the functions above, and an analysis calls these.
-compiled_votes = quick_jit()(vote_on_shapes)
-compiled_types = quick_jit()(score_types)
-compiled_af = quick_jit()(score_af)
+compiled_votes = jit_kernel()(vote_on_shapes)
+compiled_types = jit_kernel()(score_types)
+compiled_af = jit_kernel()(score_af)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.compiling import quick_jit
+from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.layers import Weights, convolve, dense
 
 RATE = 125
@@ -81,7 +81,7 @@ def judge_frames(
     return dense(weights, "outputs", jax.nn.relu(x))
 
 
-@quick_jit()
+@jit_kernel()
 def judge_tiles(
     weights: Weights,
     pieces: Float[Array, "rows span"],

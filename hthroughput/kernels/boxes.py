@@ -5,7 +5,7 @@ from functools import partial
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.compiling import quick_jit
+from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.windows import map_windows, tally
 
 _TILE = 16
@@ -26,7 +26,7 @@ def box_counts(
     return jnp.stack([tally(in_a), tally(in_b), tally(y <= c_y)])
 
 
-@quick_jit("length", "step", "lag")
+@jit_kernel("length", "step", "lag")
 def sliding_box_counts(
     signal: Float[Array, " n"],
     count: Int[Array, ""],

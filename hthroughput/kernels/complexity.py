@@ -7,12 +7,11 @@ the parse steps through runs of equal symbols instead of through symbols.
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Int16
 
-from hthroughput.kernels.compiling import quick_jit
+from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.tiles import take_rows
 from hthroughput.kernels.windows import map_windows, tally
 
@@ -30,7 +29,7 @@ def binarise(window: Float[Array, " n"], levels: Float[Array, "3"]) -> Bool[Arra
     return x >= jnp.where(above + below < near_share * len(x), 0, lifted)
 
 
-@quick_jit("length", "step")
+@jit_kernel("length", "step")
 def sliding_strings(
     signal: Float[Array, " n"],
     count: Int[Array, ""],
@@ -80,7 +79,7 @@ def _read_run(parse: _Parse, length: Int16[Array, "1 strings"]) -> _Parse:
     )
 
 
-@jax.jit
+@jit_kernel(serial=True)
 def phrase_counts(
     runs: Int16[Array, "capacity strings"], steps: Int[Array, ""]
 ) -> Int16[Array, " strings"]:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.compiling import quick_jit
+from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.tiles import map_tiles, unfused
 from hthroughput.kernels.windows import cut, tally, whole_numbers
 
@@ -25,13 +25,13 @@ def _histogram(cells: Array, size: int) -> Array:
     return counts.at[cells.ravel()].add(1, mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-@quick_jit("delay", "bins")
+@jit_kernel("delay", "bins")
 def visit_counts(window: Float[Array, " n"], delay: int, bins: int) -> Int[Array, " cells"]:
     """How often one window visits each cell."""
     return _histogram(visited_cells(window, delay, bins), bins**2)
 
 
-@partial(jax.jit, static_argnames=("length", "step", "delay", "bins"))
+@jit_kernel("length", "step", "delay", "bins", serial=True)
 def difference_counts(
     signal: Float[Array, " n"],
     count: Int[Array, ""],

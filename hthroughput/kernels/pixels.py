@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.tiles import map_tiles, put_rows, take_rows, unfused
 from hthroughput.kernels.windows import cut, whole_numbers
 
@@ -46,7 +47,7 @@ def piece_cells(
     return jnp.where(used, cell + piece.image * pixels**2, IMAGES_PER_TILE * pixels**2)
 
 
-@partial(jax.jit, static_argnames=("delay", "pixels"))
+@jit_kernel("delay", "pixels", serial=True)
 def pixel_counts(
     signal: Float[Array, " n"], pieces: Pieces, tiles: Int[Array, ""], delay: int, pixels: int
 ) -> Float[Array, " pieces"]:
@@ -105,7 +106,7 @@ def crossed_pixels(
     return jnp.sum(lax.fori_loop(jnp.int32(0), reached[-1] // _LINE_STEPS + 1, draw, blank))
 
 
-@partial(jax.jit, static_argnames=("delay", "pixels", "longest"))
+@jit_kernel("delay", "pixels", "longest", serial=True)
 def line_pixel_counts(
     signal: Float[Array, " n"],
     spans: Int[Array, "portraits 2"],

@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.compiling import quick_jit
+from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.layers import Weights, dense
 from hthroughput.kernels.tiles import map_tiles
 
@@ -75,7 +75,7 @@ def expected_points(logits: Float[Array, "batch points 2"]) -> Float[Array, "bat
     return moments[:, :2] / moments[:, 2:]
 
 
-@quick_jit()
+@jit_kernel()
 def locate_bounds(
     weights: Weights,
     pieces: Float[Array, "pieces tile points"],

@@ -6,7 +6,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.compiling import quick_jit
+from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.layers import Weights, convolve, dense
 from hthroughput.kernels.tiles import map_tiles
 
@@ -67,7 +67,7 @@ def rate_seconds(weights: Weights, signal: Float[Array, "batch points"]) -> Floa
     return dense(weights, "outputs", x)
 
 
-@quick_jit()
+@jit_kernel()
 def rate_lead(
     weights: Weights, signal: Float[Array, " points"], seconds: Int[Array, ""]
 ) -> Float[Array, "capacity 4"]:

@@ -1,13 +1,11 @@
 """Peaks of the derivative phase portrait, and the points farthest from them."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, UInt32
 
-from hthroughput.kernels.compiling import quick_jit
+from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.tiles import map_tiles, take_rows
 from hthroughput.kernels.windows import cut, map_windows
 
@@ -21,7 +19,7 @@ def peak_heights(window: Float[Array, " n"]) -> Float[Array, " n-2"]:
     return jnp.where((x > window[:-2]) & (x > window[2:]), x, -jnp.inf)
 
 
-@quick_jit("step")
+@jit_kernel("step")
 def sliding_peak_heights(
     signal: Float[Array, " n"], count: Int[Array, ""], step: int
 ) -> tuple[Float[Array, "windows step"], Float[Array, " windows"]]:
@@ -58,7 +56,7 @@ def farthest_so_far(window: Float[Array, " n"]) -> UInt32[Array, "2 words"]:
     return lax.scan(word, jnp.full(2, -1, x.dtype), sides.reshape(-1, 32, 2))[1].T
 
 
-@partial(jax.jit, static_argnames="words")
+@jit_kernel("words", serial=True)
 def trough_marks(
     signal: Float[Array, " n"], starts: Int[Array, " peaks"], count: Int[Array, ""], words: int
 ) -> UInt32[Array, "peaks 2 words"]:
