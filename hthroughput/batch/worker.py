@@ -132,11 +132,11 @@ def _main() -> None:
 
         import hthroughput.store.commit  # noqa: F401
         from hthroughput.batch.tasks import device_name
-        from hthroughput.holter.pipeline import compile_findings
+        from hthroughput.holter.pipeline import compile_later_kernels
 
         device_name()
         if COMPILE_AHEAD in sys.argv:
-            compile_findings()
+            compile_later_kernels()
         gc.freeze()
         gc.enable()
         asyncio.run(_serve(addresses.get()))

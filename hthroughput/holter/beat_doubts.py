@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from hthroughput.holter.excerpts import excerpts
 from hthroughput.methods.filters import Signal
 from hthroughput.settings import FS
 
@@ -19,8 +20,8 @@ _SURE, _CERTAIN = 5.0, 7.0
 _FEWEST_EXEMPLARS, _MOST_EXEMPLARS = 8, 24
 # The most that each kind of evidence adds to a logit or takes from it.
 _FAMILIAR, _STRANGE, _ON_TIME, _IN_THE_WAY = 4.0, 4.0, 2.0, 4.0
-# In points at 250 Hz: the stretch that is compared, and the shifts that are tried.
-_COMPARED = np.arange(-28, 29, 2)
+# In points at 250 Hz: how far to each side beats are compared, and the shifts that are tried.
+_COMPARED = 28
 _SHIFTS = np.arange(-5, 6)
 # The intervals around a candidate that set its rhythm, and their usual relative spread.
 _AROUND = np.arange(-7, 8)
@@ -75,7 +76,7 @@ def _compare_shapes(
 
 def _slopes(lead: Signal, points: Points) -> tuple[Signal, Signal]:
     """The slopes around each point as a unit vector, and its length."""
-    slopes = np.diff(lead.take(points[..., None] + _COMPARED, mode="clip"))
+    slopes = np.diff(excerpts(lead, points - _COMPARED, _COMPARED + 1, step=2))
     sizes = np.sqrt(np.einsum("...s,...s", slopes, slopes)) + 1e-9
     return slopes / sizes[..., None], sizes
 

@@ -43,7 +43,10 @@ def weigh_leads(block: Block, ratings: Ratings, beats: Beats) -> tuple[Floats, F
 
     Cleaner leads count for more, but none is left out for its quality: that would hide VF.
     """
-    present = np.array([1 - trace.gaps.reshape(-1, FS).mean(axis=1) for trace in block.traces])
+    present = np.ones((len(block.traces), block.seconds))
+    for share, trace in zip(present, block.traces, strict=True):
+        if trace.gaps.any():
+            share -= trace.gaps.reshape(-1, FS).mean(axis=1)
     height = ratings.height
     # What is left in a detached lead can look clean, but is far smaller than the ECG beside it.
     attached = np.minimum(10 * height / (height.max(axis=0) + 1e-9), 1) ** 2

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from hthroughput.holter.excerpts import excerpts
 from hthroughput.methods.filters import Signal
 
 # In points at 250 Hz: how far a peak may lie from the network's guess, and how far from a peak
@@ -64,7 +65,7 @@ def _survey(lead: Signal, rough: NDArray[np.intp]) -> tuple[int, Signal, NDArray
 
 def _prominences(lead: Signal, rough: NDArray[np.intp]) -> Signal:
     """How far each point within reach of a beat stands above its two feet, as (beats, points)."""
-    x = lead.take(rough[:, None] + np.arange(-_REACH - _FOOT, _REACH + _FOOT + 1), mode="clip")
+    x = excerpts(lead, rough - _REACH - _FOOT, 2 * (_REACH + _FOOT) + 1)
     return x[:, _FOOT:-_FOOT] - (x[:, : -2 * _FOOT] + x[:, 2 * _FOOT :]) / 2
 
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from hthroughput.holter import findings
 from hthroughput.holter.beats import Beats, detect_beats
 from hthroughput.holter.summary import summarise
-from hthroughput.methods import suite
+from hthroughput.methods import cm_sht, index_j, suite, three_boxes
 from hthroughput.methods.block import Block, Extent, cut_record
 from hthroughput.readers.recording import Recording, Samples, to_millivolts
-from hthroughput.settings import FS, FindingsSettings, Settings
+from hthroughput.settings import FS, Settings
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -100,13 +100,17 @@ def analyse_recording(recording: Recording, leads: tuple[int, ...], settings: Se
     return finish_record(plan, [analyse_block(plan, n) for n in range(len(plan.extents))])
 
 
-def compile_findings() -> None:
-    """Compile the kernels that a block needs last, by running them on a few seconds of pulses."""
-    seconds, settings = 20, FindingsSettings()
+def compile_later_kernels() -> None:
+    """Compile the later half of a block's kernels, last first, on a few seconds of pulses."""
+    seconds, settings = 20, Settings()
     pulses = np.sinc((np.arange(seconds * FS) % FS - FS // 2) / 5)
     block = Block([pulses.astype(np.float32)], FS, cut_record(len(pulses), FS)[0])
     beats = Beats((np.arange(seconds) + 0.5) * FS, np.ones(seconds, np.float32))
-    findings.conclude([findings.measure_block(block, beats, settings)], FS, len(pulses), settings)
+    part = findings.measure_block(block, beats, settings.findings)
+    findings.conclude([part], FS, len(pulses), settings.findings)
+    three_boxes.measure(block, block.traces[0], settings.three_boxes)
+    index_j.measure(block, block.traces[0], beats.position, settings.index_j)
+    cm_sht.measure(block, block.traces[0], settings.cm_sht)
 
 
 def _load(

@@ -3,10 +3,10 @@
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hthroughput.holter.averaging import Snippets
+from hthroughput.holter.excerpts import excerpts
 from hthroughput.kernels.qrs_bounds import BEAT, COMPLEX
 from hthroughput.methods.block import Block
 from hthroughput.methods.filters import Band
@@ -22,8 +22,7 @@ def cut_snippets(block: Block, points: NDArray[np.intp], before: int, length: in
     snippets = np.empty((len(points), len(block.traces), length), np.float32)
     waves, fit = _hum_model(before, length)
     for lead, trace in enumerate(block.traces):
-        padded = np.pad(trace.band(BAND), (before, length - before), "edge")
-        cut = sliding_window_view(padded, length)[points]
+        cut = excerpts(trace.band(BAND), points - before, length)
         np.subtract(cut, cut @ fit @ waves, out=snippets[:, lead])
     return snippets
 

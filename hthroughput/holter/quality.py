@@ -1,5 +1,7 @@
 """Signal quality: whether each second of each lead is usable, and if not, why."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -97,10 +99,7 @@ def _find_faults(trace: Trace, block: Block) -> NDArray[np.uint8]:
     faults = np.full(block.seconds, Quality.USABLE, np.uint8)
     if not len(trace.source):
         return faults + np.uint8(Quality.MISSING)
-    # A last, partial second is judged with the samples before it.
-    starts = np.minimum(np.arange(block.seconds) * block.fs, len(trace.source) - block.fs)
-    offsets = np.arange(_PROBES) * (block.fs / _PROBES)
-    probes = trace.source.take(offsets.astype(int)[:, None] + starts.astype(int), mode="clip")
+    probes = trace.source.take(_probed(block.seconds, block.fs, len(trace.source)), mode="clip")
     if trace.gaps.any():
         broken = trace.gaps.reshape(-1, FS).sum(axis=1) > _HARMLESS_GAP_SECONDS * FS
         faults[broken] = Quality.FLAT
@@ -109,20 +108,28 @@ def _find_faults(trace: Trace, block: Block) -> NDArray[np.uint8]:
     return faults
 
 
+@lru_cache(maxsize=2)
+def _probed(seconds: int, fs: float, samples: int) -> NDArray[np.intp]:
+    """The samples to look at, as (probes, seconds)."""
+    # A last, partial second is judged with the samples before it.
+    starts = np.minimum(np.arange(seconds) * fs, samples - fs)
+    return (np.arange(_PROBES) * (fs / _PROBES)).astype(np.intp)[:, None] + starts.astype(np.intp)
+
+
 def _find_clipping(probes: NDArray[np.float32], intact: Mask) -> Mask:
     """The seconds that spend long at an extreme value, far from the lead's baseline."""
-    if not intact.any():
-        return intact
-    baseline = np.nanmedian(probes[::7, intact])
     tops, bottoms = np.fmax.reduce(probes), np.fmin.reduce(probes)
     ceiling, floor = _nearby(np.fmax, tops), _nearby(np.fmin, bottoms)
+    at_ceiling, at_floor = (
+        (probes == rail).sum(axis=0, dtype=np.uint8) for rail in (ceiling, floor)
+    )
+    if not intact.any() or (at_ceiling + at_floor).max() < _CLIPPED_SHARE * _PROBES:
+        return np.zeros_like(intact)
+    baseline = np.nanmedian(probes[::7, intact])
     reach = 0.25 * (ceiling - floor)
     # Inside a long stretch at one value there is no range to compare with, but the usual one.
     reach = np.where(intact, reach, np.maximum(reach, np.nanmedian((tops - bottoms)[intact])))
-    at_rail = sum(
-        (probes == rail).sum(axis=0) * (sign * (rail - baseline) > reach)
-        for rail, sign in ((ceiling, 1), (floor, -1))
-    )
+    at_rail = at_ceiling * (ceiling - baseline > reach) + at_floor * (baseline - floor > reach)
     return np.asarray(at_rail >= _CLIPPED_SHARE * _PROBES)
 
 

@@ -42,6 +42,8 @@ def rate_leads(block: Block, models: str) -> Ratings:
         signal = pad_to(trace.band(BAND)[:: FS // RATE], _CAPACITY, MARGIN_SECONDS * RATE)
         outputs.append(rate_lead(weights, signal, np.int32(block.seconds)))
         recorded = signal[MARGIN_SECONDS * RATE :][: block.seconds * RATE]
-        heights.append(np.ptp(recorded.reshape(-1, RATE), axis=1))
+        seconds = np.arange(0, len(recorded), RATE)
+        top, bottom = (extreme.reduceat(recorded, seconds) for extreme in (np.maximum, np.minimum))
+        heights.append(top - bottom)
     other, vt, vf, noise = np.moveaxis(np.array(outputs)[:, : block.seconds], 2, 0)
     return Ratings(np.logaddexp(vt, vf) - other, vf - vt, np.exp2(noise), np.array(heights))

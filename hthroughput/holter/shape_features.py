@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from hthroughput.holter.excerpts import excerpts
 from hthroughput.holter.intervals import (
     Floats,
     log_intervals,
@@ -23,7 +24,6 @@ from hthroughput.holter.waveforms import (
     local_mean,
     log_width,
     spread,
-    windows,
 )
 from hthroughput.methods.block import Block
 from hthroughput.settings import FS
@@ -181,7 +181,7 @@ def _sharpness(block: Block, waves: Waveforms) -> list[Floats]:
     """The sharpest bend before, within and after each complex: a pacing spike, or noise."""
     peaks = []
     for trace in block.traces:
-        beats = np.ascontiguousarray(windows(trace.signal, 74)(waves.points - 33).T)
+        beats = np.ascontiguousarray(excerpts(trace.signal, waves.points - 33, 74).T)
         bend = np.abs(beats[2:] + beats[:-2] - 2 * beats[1:-1])
         peaks.append(bend.reshape(3, 24, -1).max(axis=1))
     size = np.sqrt(dot(waves.shapes.qrs, waves.shapes.qrs)) + 0.05

@@ -3,7 +3,6 @@
 Arrays here are (leads, coefficients, beats), so that every operation runs along the beats.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from hthroughput.holter.excerpts import excerpts
 from hthroughput.holter.intervals import Floats, running_mean, shifted
 from hthroughput.methods.block import Block
 from hthroughput.methods.filters import Band
@@ -24,7 +24,6 @@ _BAND = Band(1.0, 30.0)
 _REACH = 100
 _MILLISECONDS = np.arange(-_REACH, _REACH, 2) * 1000 / FS
 _MAX_SHIFT = 12
-_MARGIN = 2 * _REACH
 _CANDIDATES = 24
 _GROUP = 8
 
@@ -73,23 +72,6 @@ def log_width(qrs: Floats, weight: Floats) -> Floats:
     slopes = qrs * ORDERS[None]
     size, slope = ((weight * dot(part, part)).sum(axis=0) + TINY for part in (qrs, slopes))
     return np.log(size / slope) / 2
-
-
-def windows(signal: Floats, length: int, step: int = 1) -> Callable[[Index], Floats]:
-    """A function that cuts `length` values, `step` points apart, from each of the given starts.
-
-    A start may lie up to `_MARGIN` outside the signal, whose end values are held there.
-    """
-    count = -(-(len(signal) + 2 * _MARGIN) // step) + length
-    # Points that are `step` apart lie side by side here, so that a window is one plain copy.
-    phases = np.empty((step, count), np.float32)
-    for phase, row in enumerate(phases):
-        inner = signal[phase::step]
-        row[: _MARGIN // step] = signal[0]
-        row[_MARGIN // step :][: len(inner)] = inner
-        row[_MARGIN // step + len(inner) :] = signal[-1]
-    rows = sliding_window_view(phases, length, axis=1)
-    return lambda starts: rows[starts % step, (starts + _MARGIN) // step]
 
 
 @dataclass(frozen=True)
@@ -209,8 +191,11 @@ def cut_waveforms(
     block: Block, points: Index, usable: NDArray[np.bool_], intervals: Floats, lateness: Floats
 ) -> Waveforms:
     """Cut out the beats at `points`. `usable` is per lead and beat; `intervals` are logarithms."""
-    cutters = [windows(trace.band(_BAND), _REACH, 2) for trace in block.traces]
-    beats = [cut(points - _REACH) for cut in cutters]
+
+    def cut(points: Index) -> list[Floats]:
+        return [excerpts(trace.band(_BAND), points - _REACH, _REACH, 2) for trace in block.traces]
+
+    beats = cut(points)
     qrs = np.stack([_QRS @ lead.T for lead in beats])
     sizes = np.sqrt(dot(qrs, qrs))
     typical = [size[good] if good.any() else size for size, good in zip(sizes, usable, strict=True)]
@@ -230,6 +215,6 @@ def cut_waveforms(
 
     onset = _onset(template * scale, shapes.weight.mean(axis=1))
     basis = np.vstack([_QRS, _T_WAVE, cosines(onset - 224, onset - 8, range(2, 9), taper=0.2)])
-    waves = np.stack([basis @ cut(points - _REACH).T for cut in cutters]) * scale[..., None]
+    waves = np.stack([basis @ lead.T for lead in cut(points)]) * scale[..., None]
     qrs, t_wave, p_wave = np.split(waves, np.cumsum([len(_QRS), len(_T_WAVE)]), axis=1)
     return Waveforms(points, scale, Shapes.of(qrs, usable), p_wave, t_wave, usual)

@@ -11,6 +11,7 @@ import numpy as np
 from hthroughput.errors import UsageError
 
 SHIPPED = Path(__file__).parent / "models"
+_SHIPPED_FILES = sorted(SHIPPED.glob("*.npz"))
 
 
 def _files(folder: str) -> dict[str, Path]:
@@ -18,7 +19,7 @@ def _files(folder: str) -> dict[str, Path]:
     own = sorted(Path(folder).glob("*.npz")) if folder else []
     if folder and not own:
         raise UsageError(f"setting findings.models: {folder} is not a folder of .npz models")
-    return {path.stem: path for path in [*sorted(SHIPPED.glob("*.npz")), *own]}
+    return {path.stem: path for path in [*_SHIPPED_FILES, *own]}
 
 
 def models_digest(folder: str = "") -> str:

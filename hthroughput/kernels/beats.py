@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, Int
 
 from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.layers import Weights, convolve, dense
+from hthroughput.kernels.tiles import unfused
 
 RATE = 125
 # Points of a frame (80 ms), for which the network answers, and of a cell, which has one scale.
@@ -48,11 +49,15 @@ def read_lead(
     weights: Weights, signal: Float[Array, "batch points"]
 ) -> tuple[Float[Array, "batch frames width"], Float[Array, "batch frames 1"]]:
     """A lead's features and the trust in them, from whole cells in mV that are zero in gaps."""
+    return _read_portrait(weights, signal, *_portrait(signal))
+
+
+def _read_portrait(
+    weights: Weights, signal: Array, axes: list[Array], levels: Array
+) -> tuple[Array, Array]:
     batch, cells = signal.shape[0], signal.shape[1] // CELL
-    portrait, levels = _portrait(signal)
-    # Folding time into channels is a strided convolution that XLA differentiates quickly.
-    x = jax.nn.relu(convolve(weights, "strokes", portrait))
-    x = jax.nn.relu(convolve(weights, "waves", x.reshape(batch, -1, 2 * x.shape[2])))
+    x = jax.nn.relu(_strokes(weights, axes))
+    x = jax.nn.relu(convolve(weights, "waves", x))
 
     by_cell = (batch, cells, CELL // FRAME, _WIDTH)
     setting = jnp.concatenate([x.reshape(by_cell).max(axis=2), levels], axis=2)
@@ -81,7 +86,7 @@ def judge_frames(
     return dense(weights, "outputs", jax.nn.relu(x))
 
 
-@jit_kernel()
+@jit_kernel(intricate=True)
 def judge_tiles(
     weights: Weights,
     pieces: Float[Array, "rows span"],
@@ -96,7 +101,8 @@ def judge_tiles(
 
     def judge_tile(tile: Array, results: tuple[Array, Array]) -> tuple[Array, Array]:
         def add_lead(row: Array, sums: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            features, trust = read_lead(weights, pieces[row][None])
+            piece = pieces[row][None]
+            features, trust = _read_portrait(weights, piece, *unfused(tiles > 0, _portrait, piece))
             trusts = sums[2].at[row].set(trust[0, inner, 0])
             return sums[0] + features * trust, sums[1] + trust, trusts
 
@@ -110,8 +116,8 @@ def judge_tiles(
     )
 
 
-def _portrait(signal: Array) -> tuple[Array, Array]:
-    """The points (x[k], x[k] - x[k-1]) by half frame, scaled to the steepest slopes nearby.
+def _portrait(signal: Array) -> tuple[list[Array], Array]:
+    """The points (x[k], x[k] - x[k-1]) by cell, scaled to the steepest slopes nearby.
 
     Also gives each cell's levels: its scale, and that scale beside its own slope and the
     steepest of the seconds around. They tell a faint ECG from the P waves of a pause.
@@ -128,8 +134,25 @@ def _portrait(signal: Array) -> tuple[Array, Array]:
 
     scale = (jnp.exp(-level) / _FLOOR)[..., None]
     axes = [signal.reshape(slope.shape) * scale, 4 * slope * scale]
-    halves = [(axis * lax.rsqrt(1 + jnp.abs(axis))).reshape(batch, -1, FRAME // 2) for axis in axes]
-    return jnp.concatenate(halves, axis=2), jnp.stack(levels, axis=2)
+    return [axis * lax.rsqrt(1 + jnp.abs(axis)) for axis in axes], jnp.stack(levels, axis=2)
+
+
+def _strokes(weights: Weights, axes: list[Array]) -> Array:
+    """The first convolution, over half frames, with a frame's two halves side by side.
+
+    As one banded matrix product it is much faster than as a convolution with so few channels.
+    """
+    half = FRAME // 2
+    taps = weights["strokes.w"].reshape(3, 2, half, -1).swapaxes(0, 1).reshape(2, 3 * half, -1)
+    shifted = [jnp.pad(taps, ((0, 0), (shift, half - shift), (0, 0))) for shift in (0, half)]
+    banded = jnp.concatenate(shifted, axis=2).reshape(4 * FRAME, -1)
+    windows = []
+    for axis in axes:
+        padded = jnp.pad(axis.reshape(len(axis), -1), ((0, 0), (half, half)))
+        rows = padded.reshape(len(axis), -1, FRAME)
+        windows += [rows[:, :-1], rows[:, 1:]]
+    bias = jnp.concatenate([weights["strokes.b"]] * 2)
+    return jnp.concatenate(windows, axis=2) @ banded + bias[None, None]
 
 
 def _moving(values: Array, cells: int, operation: Callable[..., Array]) -> Array:

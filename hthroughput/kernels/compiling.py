@@ -16,11 +16,11 @@ _CPU_OPTIONS = {
 }
 
 
-def jit_kernel(*static: str, serial: bool = False) -> Callable[[Callable[..., Any]], Any]:
+def jit_kernel(*static: str, intricate: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """`jax.jit` with these static arguments, for a kernel that no other transformation wraps.
 
     XLA's older CPU code generator compiles in under half the time, and its code is as quick unless
-    the kernel is `serial`: one whose time goes to scatters or scans.
+    the kernel is `intricate`: it scatters, scans, or broadcasts through a reshape.
     """
-    options = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": serial} if _TRIED else None
+    options = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": intricate} if _TRIED else None
     return lambda kernel: jax.jit(kernel, static_argnames=static, compiler_options=options)

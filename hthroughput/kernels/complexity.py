@@ -79,7 +79,7 @@ def _read_run(parse: _Parse, length: Int16[Array, "1 strings"]) -> _Parse:
     )
 
 
-@jit_kernel(serial=True)
+@jit_kernel(intricate=True)
 def phrase_counts(
     runs: Int16[Array, "capacity strings"], steps: Int[Array, ""]
 ) -> Int16[Array, " strings"]:

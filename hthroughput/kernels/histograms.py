@@ -31,7 +31,7 @@ def visit_counts(window: Float[Array, " n"], delay: int, bins: int) -> Int[Array
     return _histogram(visited_cells(window, delay, bins), bins**2)
 
 
-@jit_kernel("length", "step", "delay", "bins", serial=True)
+@jit_kernel("length", "step", "delay", "bins", intricate=True)
 def difference_counts(
     signal: Float[Array, " n"],
     count: Int[Array, ""],

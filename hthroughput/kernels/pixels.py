@@ -47,7 +47,7 @@ def piece_cells(
     return jnp.where(used, cell + piece.image * pixels**2, IMAGES_PER_TILE * pixels**2)
 
 
-@jit_kernel("delay", "pixels", serial=True)
+@jit_kernel("delay", "pixels", intricate=True)
 def pixel_counts(
     signal: Float[Array, " n"], pieces: Pieces, tiles: Int[Array, ""], delay: int, pixels: int
 ) -> Float[Array, " pieces"]:
@@ -106,7 +106,7 @@ def crossed_pixels(
     return jnp.sum(lax.fori_loop(jnp.int32(0), reached[-1] // _LINE_STEPS + 1, draw, blank))
 
 
-@jit_kernel("delay", "pixels", "longest", serial=True)
+@jit_kernel("delay", "pixels", "longest", intricate=True)
 def line_pixel_counts(
     signal: Float[Array, " n"],
     spans: Int[Array, "portraits 2"],

@@ -92,8 +92,10 @@ def _waves(
     shifts = range(0, _FRAME_RATE, _STRIDE)
     banded = jnp.hstack([jnp.pad(taps, ((shift, shifts[-1] - shift), (0, 0))) for shift in shifts])
     padded = jnp.pad(fifths, ((0, 0), (1, 1), (0, 0)))
-    windows = jnp.concatenate([padded[:, :-2, -_STRIDE:], fifths, padded[:, 2:, :_STRIDE]], axis=2)
-    return windows @ banded + jnp.tile(weights["waves.b"], _STRIDE)[None, None]
+    before, after = padded[:, :-2, -_STRIDE:], padded[:, 2:, :_STRIDE]
+    windows = jnp.concatenate([before, fifths, after, jnp.ones_like(fifths[..., :1])], axis=2)
+    # The bias is the weight of a column of ones.
+    return windows @ jnp.vstack([banded, jnp.tile(weights["waves.b"], _STRIDE)])
 
 
 def _moving_mean(values: Float[Array, "batch time"], width: int) -> Float[Array, "batch time"]:

@@ -42,7 +42,7 @@ def farthest_so_far(window: Float[Array, " n"]) -> UInt32[Array, "2 words"]:
     x, y = window[1:], jnp.diff(window)
     reach = len(x) // 2
     distance = (x - x[reach]) ** 2 + (y - y[reach]) ** 2
-    sides = jnp.stack([distance[reach - 1 :: -1], distance[reach + 1 :]], axis=1)
+    sides = jnp.stack([distance[reach - 1 :: -1], distance[reach + 1 :]])
 
     def point(state: tuple[Array, Array], distances: Array) -> tuple[tuple[Array, Array], None]:
         farthest, bits = state
@@ -51,12 +51,15 @@ def farthest_so_far(window: Float[Array, " n"]) -> UInt32[Array, "2 words"]:
         return (jnp.where(farther, distances, farthest), bits), None
 
     def word(farthest: Array, distances: Array) -> tuple[Array, Array]:
-        return lax.scan(point, (farthest, jnp.zeros(2, jnp.uint32)), distances)[0]
+        return lax.scan(point, (farthest, jnp.uint32(0)), distances)[0]
 
-    return lax.scan(word, jnp.full(2, -1, x.dtype), sides.reshape(-1, 32, 2))[1].T
+    def side(distances: Array) -> Array:
+        return lax.scan(word, jnp.array(-1, x.dtype), distances.reshape(-1, 32))[1]
+
+    return lax.map(side, sides)
 
 
-@jit_kernel("words", serial=True)
+@jit_kernel("words", intricate=True)
 def trough_marks(
     signal: Float[Array, " n"], starts: Int[Array, " peaks"], count: Int[Array, ""], words: int
 ) -> UInt32[Array, "peaks 2 words"]:
