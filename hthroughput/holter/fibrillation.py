@@ -19,6 +19,9 @@ SHORTEST_VF_SECONDS = 5
 _LOUDEST_VOTE = 5.0
 # VF has no distinct beats: each of this confidence takes so much from the log odds of VF.
 _DISTINCT, _PER_BEAT = 0.97, 1.0
+# Distinct beats that follow one another after so many seconds are an organised rhythm, and a second
+# of that takes this much from the log odds of VT or VF.
+_ORGANISED_SECONDS, _ORGANISED = (0.4, 2.0), 6.0
 # Waves below both this share of the record's amplitude and so many mV are asystole, not fine VF.
 _FAINT_SHARE, _FAINT_MV = 0.25, 0.25
 # The log odds given to asystole, and to a second without any signal.
@@ -27,7 +30,7 @@ _ASYSTOLE, _NO_SIGNAL = -7.0, -4.0
 # Neighbouring seconds share most of their signal, so none counts for more than these log odds.
 _MOST_EVIDENCE = 4.0
 # The log odds above which a second speaks for a new episode.
-_BEGINS = 1.5
+_BEGINS = 0.75
 # The evidence that it takes to begin or end an episode, and to change between VT and VF in one.
 _EPISODE_COST, _KIND_COST = 3.0, 4.0
 # The least evidence for an episode of VF; with less it is VT.
@@ -35,7 +38,7 @@ _VF_EVIDENCE = 10.0
 # VF that has lasted this long seldom ends by itself. It goes on through artefacts until the log
 # odds have fallen below `_PERSISTS` by `_RECOVERY` in sum, looking ahead no further than this.
 _ESTABLISHED_SECONDS, _LOOK_AHEAD_SECONDS = 20, 300
-_PERSISTS, _RECOVERY = -3.0, 8.0
+_PERSISTS, _RECOVERY = -4.0, 8.0
 
 
 def weigh_leads(block: Block, ratings: Ratings, beats: Beats) -> tuple[Floats, Floats]:
@@ -52,10 +55,22 @@ def weigh_leads(block: Block, ratings: Ratings, beats: Beats) -> tuple[Floats, F
     attached = np.minimum(10 * height / (height.max(axis=0) + 1e-9), 1) ** 2
     weight = present * attached / (0.1**2 + ratings.noise**2) + 1e-9
     odds = np.average(np.minimum(ratings.ventricular, _LOUDEST_VOTE), axis=0, weights=weight)
+    odds -= _ORGANISED * _organised_share(block, beats)
     odds[present.max(axis=0) < 0.25] = _NO_SIGNAL
     seconds = (beats.position[beats.confidence > _DISTINCT] // FS).astype(np.intp)
     distinct = np.bincount(seconds, minlength=block.seconds)
     return odds, np.average(ratings.fibrillation, axis=0, weights=weight) - _PER_BEAT * distinct
+
+
+def _organised_share(block: Block, beats: Beats) -> Floats:
+    """How much of each second lies between two distinct beats at a rate too slow for flutter."""
+    if len(beats.position) < 2:
+        return np.zeros(block.seconds)
+    times, distinct = beats.position / FS, beats.confidence > _DISTINCT
+    intervals, (shortest, longest) = np.diff(times), _ORGANISED_SECONDS
+    organised = distinct[:-1] & distinct[1:] & (intervals > shortest) & (intervals < longest)
+    so_far = np.concatenate([[0], np.cumsum(intervals * organised)])
+    return np.diff(np.interp(np.arange(block.seconds + 1), times, so_far))
 
 
 def discount_asystole(odds: Floats, height: Floats) -> Floats:

@@ -17,6 +17,8 @@ _LIKELY_ODDS = 0.5
 # interval must be below a share of the usual one; if most are, it must also have so many beats.
 _AROUND, _SOME_ECTOPY, _MOST_ECTOPY = 500, 0.2, 0.5
 _FASTER, _LONG_RUN = 0.75, 20
+# A long run above this share of the few intervals beside it is the same rhythm in another shape.
+_SAME_RATE, _BESIDE = 0.9, 16
 
 
 def refute_sustained(
@@ -84,16 +86,21 @@ def _stands_out(
     """
     around = np.r_[types[max(first - _AROUND, 0) : first], types[last + 1 :][:_AROUND]]
     place = int(np.searchsorted(usual, first))
-    nearest = usual[max(place - _AROUND, 0) : place + _AROUND]
-    if not len(nearest):
+    if not len(usual):
         return False
     ectopy = np.mean(around == BeatType.V)
+    interval = (times[last] - times[first]) / (last - first)
+
+    def is_below(share: float, reach: int) -> bool:
+        nearest = usual[max(place - reach, 0) : place + reach]
+        return bool(interval < share * np.median(times[nearest + 1] - times[nearest]))
+
+    long = last - first >= _LONG_RUN
+    if long and not is_below(_SAME_RATE, _BESIDE):
+        return False
     if ectopy <= _SOME_ECTOPY:
         return True
-    if ectopy > _MOST_ECTOPY and last - first < _LONG_RUN:
-        return False
-    interval = (times[last] - times[first]) / (last - first)
-    return bool(interval < _FASTER * np.median(times[nearest + 1] - times[nearest]))
+    return (long or ectopy <= _MOST_ECTOPY) and is_below(_FASTER, _AROUND)
 
 
 def _is_fast(times: NDArray[np.float64], settings: FindingsSettings) -> bool:

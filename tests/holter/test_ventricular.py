@@ -3,13 +3,16 @@ import pytest
 
 from benchmarks.noise_stress import add_electrode_motion
 from hthroughput.codes import BeatType, Quality, Rhythm
+from hthroughput.holter.beats import Beats
+from hthroughput.holter.fibrillation import find_sustained, weigh_leads
+from hthroughput.holter.ratings import Ratings
 from hthroughput.holter.tachycardia import find_runs
 from hthroughput.scoring.reference import read_reference
 from hthroughput.scoring.spans import inside
 from hthroughput.settings import FindingsSettings
 from hthroughput.synthetic import generate
 from tests.holter.finding import episodes, find
-from training.corpus import read_millivolts
+from training.corpus import read_millivolts, whole_block
 
 FS = 250
 
@@ -32,6 +35,27 @@ def test_amid_wide_beats_a_run_needs_the_waveform_to_agree():
 def test_a_long_run_stands_although_other_beats_break_it_up():
     letters = "V" * 80 + "N" + "V" * 80
     assert runs_of(letters, 0.42) == [[0, 79], [81, 160]]
+
+
+def test_a_long_run_at_the_rate_of_the_beats_beside_it_is_only_a_change_of_shape():
+    letters = "N" * 200 + "V" * 40 + "N" * 20
+    assert runs_of(letters, 0.5) == []
+    assert runs_of(letters, [0.7] * 200 + [0.5] * 40 + [0.7] * 20) == [[200, 239]]
+    assert runs_of(letters, 0.5, odds=2) == [[200, 239]]
+
+
+@pytest.mark.parametrize(
+    ("interval", "confidence", "is_vf"),
+    [(0.55, 0.99, False), (0.55, 0.8, True), (0.25, 0.99, True)],
+)
+def test_an_organised_rhythm_outweighs_the_waveform(interval, confidence, is_vf):
+    block = whole_block(generate([("sinus", 30)], leads=1).signal.astype(np.float32), FS)
+    ones = np.ones((1, 30), np.float32)
+    ratings = Ratings(4 * ones, 6 * ones, 0.05 * ones, ones)
+    positions = np.arange(0, 30, interval) * FS
+    beats = Beats(positions, np.full(len(positions), confidence, np.float32))
+    rhythm = find_sustained(*weigh_leads(block, ratings, beats))
+    assert set(rhythm[1:-1]) == {Rhythm.VF if is_vf else Rhythm.N}
 
 
 def test_a_run_is_enough_fast_ventricular_beats():
