@@ -2,11 +2,10 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pyarrow.csv
 import pyarrow.parquet
 from tqdm import tqdm
 
@@ -15,6 +14,7 @@ from hthroughput.errors import HthroughputError, RecordError, UsageError
 from hthroughput.store.annotations import encode_annotations
 from hthroughput.store.entry import Entry
 from hthroughput.store.files import LocalFiles, Location
+from hthroughput.store.spreadsheets import write_csv
 from hthroughput.store.store import Store
 from hthroughput.store.tables import TABLES, make_table
 
@@ -86,8 +86,7 @@ def _write_annotations(store: Store, entry: Entry, files: LocalFiles) -> str:
 
 
 def _write_tables(store: Store, entry: Entry, format: str, files: LocalFiles) -> Iterator[str]:
-    labels = _as_text(entry) if format == "csv" else entry
-    write = pyarrow.csv.write_csv if format == "csv" else pyarrow.parquet.write_table
+    write = write_csv if format == "csv" else pyarrow.parquet.write_table
     for table, variables in TABLES.items():
         name = f"{entry.record}.{table}.{format}"
         arrays = store.read_arrays(entry, [variable.name for variable in variables])
@@ -96,15 +95,5 @@ def _write_tables(store: Store, entry: Entry, format: str, files: LocalFiles) ->
             files.remove(name)
             continue
         with files.writing(name, sync=False) as file:
-            write(make_table(labels, table, arrays), file)
+            write(make_table(entry, table, arrays), file)
         yield name
-
-
-def _as_text(entry: Entry) -> Entry:
-    leads = tuple(replace(lead, name=not_a_formula(lead.name)) for lead in entry.leads)
-    return replace(entry, record=not_a_formula(entry.record), leads=leads)
-
-
-def not_a_formula(text: str) -> str:
-    """Put an apostrophe before a text that a spreadsheet would run."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -117,14 +117,14 @@ def test_a_full_disk_leaves_the_last_outputs_as_they_were(store, monkeypatch):
     run(store)
     before = store.files.list("population")
     add_record(store, "b")
-    write_csv = outputs._write_csv
+    write_csv = outputs.write_csv
 
     def fill_the_disk(table, file):
         write_csv(table, file)
         if "sdnn_ms" in table.column_names:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(outputs, "_write_csv", fill_the_disk)
+    monkeypatch.setattr(outputs, "write_csv", fill_the_disk)
     with pytest.raises(HthroughputError, match="No space left"):
         run(store)
     assert store.files.list("population") == before

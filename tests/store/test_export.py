@@ -107,6 +107,15 @@ def test_parquet_has_units_and_csv_no_formulas(store, tmp_path):
     assert pd.read_csv(tmp_path / "out/=1+1.beats.csv").record[0] == "'=1+1"
 
 
+@pytest.mark.parametrize(("record", "cell"), [("00735", "'00735"), ("100", "100"), ("Zoë", "Zoë")])
+def test_an_id_stays_text_in_a_spreadsheet(store, tmp_path, record, cell):
+    store_recording(store, record, RECORDING, result())
+    export(tmp_path, "csv")
+    file = tmp_path / f"out/{record}.beats.csv"
+    assert pd.read_csv(file, dtype=str).record[0] == cell
+    assert file.read_text("utf-8").startswith("\ufeff") != record.isascii()
+
+
 def test_an_export_is_not_taken_for_recordings(store, tmp_path):
     store_recording(store, "a", RECORDING, result())
     export(tmp_path, "csv")
