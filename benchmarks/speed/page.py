@@ -12,11 +12,13 @@ from importlib import import_module
 from importlib.metadata import version
 from multiprocessing import get_context
 from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 
 from benchmarks.accuracy.markdown import paragraph
 from benchmarks.speed import commands
+from hthroughput.batch.pool import worker_environment
 from hthroughput.batch.worker import dask_setup
 from training.corpus import data_folder
 
@@ -61,7 +63,10 @@ def main() -> None:
             figures = getattr(commands, name)(*inputs)
         else:
             # A process like a worker's: held to one core, and gone before the next section.
-            with ProcessPoolExecutor(1, get_context("spawn"), dask_setup) as worker:
+            with (
+                patch.dict(os.environ, worker_environment()),
+                ProcessPoolExecutor(1, get_context("spawn"), dask_setup) as worker,
+            ):
                 task = (_machine,) if name == "machine" else (_in_worker, name, *inputs)
                 figures = worker.submit(*task).result()
         print(f"{name}\n\n{figures}\n", flush=True)

@@ -20,6 +20,12 @@ _FAILED_STARTS = 5
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLOSC_NTHREADS")
 
 
+def worker_environment() -> dict[str, str]:
+    """This process's variables, with one thread for each library and huge pages for the heap."""
+    huge_pages = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
+    return huge_pages | dict(os.environ) | dict.fromkeys(_ONE_THREAD, "1")
+
+
 class Pool:
     """Single-threaded workers. With `gpus`, each is given one of them in turn."""
 
@@ -93,10 +99,8 @@ class Pool:
             self._problem = said or f"they end with status {status}, perhaps for lack of memory"
 
     def _spawn(self, slot: int) -> subprocess.Popen[bytes]:
-        environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
+        environment = worker_environment()
         environment["PYTHONPATH"] = os.pathsep.join(str(Path(p).absolute()) for p in sys.path)
-        # Huge pages for the heap, where glibc offers them.
-        environment.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
         if self._gpus:
             environment["CUDA_VISIBLE_DEVICES"] = self._gpus[slot % len(self._gpus)]
         command = [sys.executable, "-P", "-m", "hthroughput.batch.worker"]
