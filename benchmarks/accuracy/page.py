@@ -43,7 +43,8 @@ def render_page(sections: Sequence[Section]) -> str:
             into {FOLDS} folds, and each record runs through the whole pipeline, at the default
             settings, with models fitted without its fold. The shipped models are fitted to all
             folds by the same scripts. Features, network sizes and thresholds were chosen while
-            looking at these same folds, so expect somewhat lower figures on new patients."""),
+            looking at these same folds, so expect somewhat lower figures on new patients. They
+            also [vary from fit to fit](development.md#how-much-a-fit-varies)."""),
         paragraph("""Records are scored whole, with no learning period, and totals are gross. Beats
             match one to one within 150 ms. Se is sensitivity, Sp specificity and PPV positive
             predictive value; [scoring](scoring.md) has the rules. We use a [part](#data) of each
