@@ -1,6 +1,7 @@
 """Measure how `analyze` scales over workers, record length and record count.
 
     python -m jobs.scaling [--out FOLDER] [--work FOLDER] [--workers N...] [--size FACTOR]
+                           [--repeats N]
 
 Writes scaling.json, scaling.png and scaling.md. The records are synthetic, so no data are needed.
 """
@@ -16,7 +17,8 @@ import tempfile
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
+from itertools import chain
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -71,11 +73,10 @@ def time_command(archive: Path, store: Path, workers: int) -> Point:
     }
 
 
-def measure(work: Path, workers: Sequence[int], size: float) -> dict[str, Any]:
+def measure(work: Path, workers: Sequence[int], size: float, repeats: int) -> dict[str, Any]:
     """Every series. At a `size` of 1 the long records are days."""
     devices = set()
 
-    @cache
     def point(workers: int, records: int, seconds: int) -> Point:
         print(f"{records:,} records of {seconds:,} s on {workers} workers", file=sys.stderr)
         archive, store = work / "archive", work / "store"
@@ -90,15 +91,23 @@ def measure(work: Path, workers: Sequence[int], size: float) -> dict[str, Any]:
         return shape | cost | {"store_bytes": sum(files), "store_files": len(files)}
 
     most, day = max(workers), round(_DAY_SECONDS * size)
+    plan = {
+        "strong": [(count, 2 * most, day) for count in workers],
+        "weak": [(count, 2 * count, day) for count in workers],
+        "length": [(most, 1, round(day * days)) for days in (0.25, 1, 10)],
+        "count": [(most, max(round(n * size), 1), 10) for n in (100, 1000)],
+    }
     # Fills the cache of compiled kernels, so that the first point pays no more than the others.
     point(1, 1, 11)
-    series = {
-        "strong": [point(count, 2 * most, day) for count in workers],
-        "weak": [point(count, 2 * count, day) for count in workers],
-        "length": [point(most, 1, round(day * days)) for days in (0.25, 1, 10)],
-        "count": [point(most, max(round(n * size), 1), 10) for n in (100, 1000)],
-    }
-    return {"machine": _machine(", ".join(sorted(devices))), "series": series}
+    # The points take turns, so that a slow spell of the machine does not fall on one of them.
+    distinct = dict.fromkeys(chain.from_iterable(plan.values()))
+    rounds = [{shape: point(*shape) for shape in distinct} for _ in range(repeats)]
+
+    def middle(shape: tuple[int, int, int]) -> Point:
+        return sorted((runs[shape] for runs in rounds), key=itemgetter("wall_s"))[repeats // 2]
+
+    series = {name: [middle(shape) for shape in shapes] for name, shapes in plan.items()}
+    return {"machine": _machine(", ".join(sorted(devices))), "repeats": repeats, "series": series}
 
 
 def _machine(device: str) -> dict[str, Any]:
@@ -126,14 +135,15 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("--work", type=Path, help="a folder on the file system to measure; needs about 2 GB")
     add("--workers", type=int, nargs="+", help="default: powers of two, and all there are")
     add("--size", type=float, default=1, help="scales the records' length and count")
+    add("--repeats", type=int, default=3, help="runs of each point; default: %(default)s")
     arguments = parser.parse_args(argv)
     most = len(find_gpus()) or count_cpu_workers()
     workers = sorted(set(arguments.workers or [*(2**n for n in range(most.bit_length())), most]))
-    if not arguments.size >= 0.001 or workers[0] < 1:
-        parser.error("--size must be at least 0.001, and --workers at least 1")
+    if not arguments.size >= 0.001 or min(workers[0], arguments.repeats) < 1:
+        parser.error("--size must be at least 0.001, and --workers and --repeats at least 1")
     arguments.out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=arguments.work) as work:
-        results = measure(Path(work), workers, arguments.size)
+        results = measure(Path(work), workers, arguments.size, arguments.repeats)
     (arguments.out / "scaling.json").write_text(json.dumps(results, indent=1) + "\n")
     print(write_page(results, arguments.out))
 

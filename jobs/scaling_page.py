@@ -20,9 +20,9 @@ _PAGE = """\
 `python -m jobs.scaling --out docs` writes this page, its plot and [scaling.json](scaling.json).
 Run it with `--work` on your own file system before you plan a large job.
 
-Each figure is one run of the whole `analyze` command with local workers, start-up included and
-compiled kernels cached. The records are synthetic: two leads at 250 Hz in WFDB format 16, read
-from the page cache. [Performance](performance.md) has the figures for real signals.
+Each figure is the median of {repeats} runs of the whole `analyze` command with local workers,
+start-up included and compiled kernels cached. The records are synthetic: two leads at 250 Hz in
+WFDB format 16, read from the page cache. [Performance](performance.md) measures real signals.
 
 {processor}, {cores} cores, {memory_gib} GiB; device {device};
 Python {python}; hthroughput {hthroughput}.
@@ -114,7 +114,9 @@ def write_page(results: dict[str, Any], folder: Path) -> Path:
     _plot(series).savefig(folder / "scaling.png", dpi=90)
     costs = project(series)
     page = folder / "scaling.md"
-    figures = results["machine"] | costs | _measured_tables(series)
+    figures = (
+        results["machine"] | {"repeats": results["repeats"]} | costs | _measured_tables(series)
+    )
     most = series["length"][0]["workers"]
     text = _PAGE.format(**figures, projection=_projected_table(costs), days=_DAYS, most=most)
     page.write_text(text, encoding="utf-8")

@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -113,12 +114,14 @@ def day(data: Path, work: Path, repeats: int) -> str:
     return _ratios(names, times)
 
 
-def workers(data: Path, work: Path, _repeats: int) -> str:
-    """Eight days on one worker and on two, once. Each worker holds itself to a core."""
+def workers(data: Path, work: Path, repeats: int) -> str:
+    """Eight days on one worker and on two. Each worker holds itself to a core."""
     _days(data, work)
-    one, two = (analyze(work / "days", "--workers", count).seconds for count in (1, 2))
+    commands = (partial(analyze, work / "days", "--workers", count) for count in (1, 2))
+    one, two = _take_turns(repeats, *commands)
     return table(
-        "Workers | Seconds | Speed-up", [[1, f"{one:.1f}", 1.0], [2, f"{two:.1f}", one / two]]
+        "Workers | Seconds | Speed-up",
+        [[1, _spread(one), 1.0], [2, _spread(two), median(one) / median(two)]],
     )
 
 

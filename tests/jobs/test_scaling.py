@@ -7,7 +7,7 @@ from jobs.scaling_page import project
 
 
 def test_the_job_writes_json_a_plot_and_a_page(tmp_path):
-    scaling.main(["--out", str(tmp_path), "--workers", "1", "--size", "0.001"])
+    scaling.main(["--out", str(tmp_path), "--workers", "1", "--size", "0.001", "--repeats", "1"])
     series = json.loads((tmp_path / "scaling.json").read_text())["series"]
     assert [point["record_s"] for point in series["length"]] == [22, 86, 860]
     for point in (point for points in series.values() for point in points):
