@@ -43,7 +43,8 @@ def test_gpus_count_only_where_jax_would_use_them(tmp_path, monkeypatch):
     assert hardware.find_gpus() == []
     (tmp_path / "site/jax_plugins/xla_cuda12").mkdir(parents=True)
     (tmp_path / "site/jax_plugins/xla_cuda12/__init__.py").touch()
-    monkeypatch.syspath_prepend(tmp_path / "site")
+    # Undoing `syspath_prepend` would write the stand-in list above over the real one.
+    sys.path.insert(0, str(tmp_path / "site"))
     assert hardware.find_gpus() == ["GPU-a", "GPU-b"]
     for visible, expected in {"2, 3": ["2", "3"], "": [], "-1": []}.items():
         monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
