@@ -114,9 +114,8 @@ def write_page(results: dict[str, Any], folder: Path) -> Path:
     _plot(series).savefig(folder / "scaling.png", dpi=90)
     costs = project(series)
     page = folder / "scaling.md"
-    figures = (
-        results["machine"] | {"repeats": results["repeats"]} | costs | _measured_tables(series)
-    )
+    figures = results["machine"] | costs | _measured_tables(series)
+    figures["repeats"] = results["repeats"]
     most = series["length"][0]["workers"]
     text = _PAGE.format(**figures, projection=_projected_table(costs), days=_DAYS, most=most)
     page.write_text(text, encoding="utf-8")

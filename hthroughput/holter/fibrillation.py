@@ -46,10 +46,7 @@ def weigh_leads(block: Block, ratings: Ratings, beats: Beats) -> tuple[Floats, F
 
     Cleaner leads count for more, but none is left out for its quality: that would hide VF.
     """
-    present = np.ones((len(block.traces), block.seconds))
-    for share, trace in zip(present, block.traces, strict=True):
-        if trace.gaps.any():
-            share -= trace.gaps.reshape(-1, FS).mean(axis=1)
+    present = np.array([1 - trace.gaps_by_second / FS for trace in block.traces])
     height = ratings.height
     # What is left in a detached lead can look clean, but is far smaller than the ECG beside it.
     attached = np.minimum(10 * height / (height.max(axis=0) + 1e-9), 1) ** 2

@@ -100,8 +100,8 @@ def _find_faults(trace: Trace, block: Block) -> NDArray[np.uint8]:
     if not len(trace.source):
         return faults + np.uint8(Quality.MISSING)
     probes = trace.source.take(_probed(block.seconds, block.fs, len(trace.source)), mode="clip")
-    if trace.gaps.any():
-        broken = trace.gaps.reshape(-1, FS).sum(axis=1) > _HARMLESS_GAP_SECONDS * FS
+    broken = trace.gaps_by_second > _HARMLESS_GAP_SECONDS * FS
+    if broken.any():
         faults[broken] = Quality.FLAT
         faults[broken & np.isnan(probes).any(axis=0)] = Quality.MISSING
     faults[_find_clipping(probes, faults == Quality.USABLE)] = Quality.CLIPPED

@@ -84,10 +84,10 @@ def _stands_out(
 
     `usual` numbers the beats that begin an interval between two beats other than V.
     """
-    around = np.r_[types[max(first - _AROUND, 0) : first], types[last + 1 :][:_AROUND]]
-    place = int(np.searchsorted(usual, first))
     if not len(usual):
         return False
+    around = np.r_[types[max(first - _AROUND, 0) : first], types[last + 1 :][:_AROUND]]
+    place = int(np.searchsorted(usual, first))
     ectopy = np.mean(around == BeatType.V)
     interval = (times[last] - times[first]) / (last - first)
 

@@ -7,6 +7,7 @@ chunk size nor the worker count can change a result.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +74,12 @@ class Trace:
                 self.gaps[max(math.floor(low), 0) : max(math.ceil(high), 0)] = True
         self._bank = FilterBank(points, start * FS - origin, stop * FS - origin)
         self._bands: dict[tuple[Band, int], Signal] = {}
+
+    @cached_property
+    def gaps_by_second(self) -> NDArray[np.intp]:
+        """How many points of each second lie in a gap."""
+        seconds = self.gaps.reshape(-1, FS)
+        return seconds.sum(axis=1) if seconds.any() else np.zeros(len(seconds), np.intp)
 
     def band(self, band: Band, decimate: int = 1) -> Signal:
         """The filtered lead at 250 / `decimate` Hz, computed once."""
