@@ -20,6 +20,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Bool, Int
 from numpy.typing import DTypeLike, NDArray
 
@@ -94,6 +95,18 @@ def unfused(always: Bool[Array, ""], stage: Callable[..., Any], *operands: Any) 
         return jax.tree.map(jnp.zeros_like, jax.eval_shape(stage, *operands))
 
     return lax.cond(always, stage, skip, *operands)
+
+
+def in_one_piece(stage: Callable[..., Any], *operands: Any) -> Any:
+    """`stage(*operands)` as one machine function, for loops whose turns do little.
+
+    XLA's CPU runtime otherwise starts each operation of each turn by itself. The stage must hold no
+    matrix product, large reduction, scatter or sort, since those call a library.
+    """
+    if whole_blocks():
+        return stage(*operands)
+    results = jax.jit(stage)(*operands)
+    return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
 
 
 def repeat(step: Callable[[Array, Any], Any], count: Int[Array, ""], most: int, state: Any) -> Any:
