@@ -35,6 +35,7 @@ DASK_CONFIG = {
 
 # glibc's M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD and M_ARENA_MAX.
 _MALLOPT = {-1: 256 << 20, -2: 16 << 20, -3: 32 << 20, -8: 1}
+_BACKEND_OPTIONS = "--xla_backend_extra_options"
 _WATCH_SECONDS = 0.2
 _claims: list[socket.socket] = []
 
@@ -45,6 +46,11 @@ def dask_setup(_worker: object = None) -> None:
     _keep_freed_memory()
     # JAX would take three quarters of a GPU, and the analysis needs far less.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    if _BACKEND_OPTIONS not in (flags := os.environ.get("XLA_FLAGS", "")):
+        # Kernels compile a third sooner, and short rows are vectorised. It is no compiler option.
+        os.environ["XLA_FLAGS"] = (
+            f"{flags} {_BACKEND_OPTIONS}=xla_cpu_disable_loop_unrolling".strip()
+        )
 
     import jax
 
