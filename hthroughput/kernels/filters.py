@@ -6,90 +6,121 @@ of its samples and states with one matrix, and bands that have poles in common s
 Only the states recur, from frame to frame, and that is stable in float32 even for very slow poles.
 """
 
-from typing import NamedTuple
+import math
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.tiles import map_tiles, take_rows
+from hthroughput.kernels.tiles import in_one_piece, map_tiles, put_rows, take_rows, unfused
 from hthroughput.kernels.windows import zero_from
 
 FRAME = 64
-# The states of this many frames follow one another, in all such groups side by side.
+# The states of this many frames follow one another, and a GPU takes all such groups side by side.
 GROUP = 64
-# The most poles, of conjugate pairs only one, and that number filled up to a whole vector.
-POLES, LANES = 11, 16
-# 32 s, of which every length of states is a multiple.
-_TILE = 125
+# The most poles, of conjugate pairs only one: a whole vector.
+LANES = 16
+# The real and imaginary parts of a state going forward, and then going backward.
+PARTS = 4
+_LONGEST_TILE = 325
 
-Complex = tuple[Array, Array]
+Parts = tuple[Array, ...]
 
 
 class Poles(NamedTuple):
     """What finding the states takes.
 
     Attributes:
-        inflow: (FRAME, 4 × LANES), from a frame's samples to what they add to the states: the real
-            and imaginary parts going forward, and then going backward.
-        decay: (2, GROUP + 1, LANES), the parts of each pole's power over 0 to GROUP frames.
+        inflow: (FRAME, PARTS × LANES), from a frame's samples to what they add to the states.
+        decay: (2, 2, 1, LANES), the parts of each pole's power over a frame and over a group.
     """
 
     inflow: Array
     decay: Array
 
 
-@jit_kernel("skipped", "frames")
-def frame_states(
-    signal: Float[Array, " n"], poles: Poles, skipped: int, frames: int
-) -> Float[Array, "frames columns"]:
-    """Each frame's samples, and then the parts of its states in the order of `Poles.inflow`.
-
-    The result leaves out the first `skipped` frames. The signal has whole groups.
-    """
-    samples = signal.reshape(-1, FRAME)
-    inflow = (samples @ poles.inflow).reshape(-1, GROUP, 4, LANES).transpose(2, 1, 0, 3)
-    forward = _states((inflow[0], inflow[1]), poles.decay, reverse=False)
-    backward = _states((inflow[2], inflow[3]), poles.decay, reverse=True)
-    states = (part[..., :POLES].swapaxes(0, 1).reshape(-1, POLES) for part in (*forward, *backward))
-    return jnp.concatenate([part[skipped:][:frames] for part in (samples, *states)], axis=1)
+@jit_kernel()
+def frame_states(signal: Float[Array, " n"], poles: Poles) -> Float[Array, "frames columns"]:
+    """Each frame's states, laid out like `Poles.inflow`. The signal has whole groups."""
+    states: Array = in_one_piece(_recur, signal.reshape(-1, FRAME) @ poles.inflow, poles.decay)
+    return states
 
 
-@jit_kernel("capacity")
+@jit_kernel("skipped", "capacity")
 def pass_band(
+    signal: Float[Array, " n"],
     states: Float[Array, "frames columns"],
-    outflow: Float[Array, "columns frame"],
+    outflow: Float[Array, "inputs frame"],
+    lane: Int[Array, ""],
     length: Int[Array, ""],
+    skipped: int,
     capacity: int,
 ) -> Float[Array, " capacity"]:
-    """`length` filtered points, and then zeros."""
+    """`length` filtered points after `skipped` frames, and then zeros.
+
+    `outflow` reads a frame's samples, and then each part of as many states as fit, from `lane` on.
+    """
+    rows, lanes = math.gcd(capacity // FRAME, _LONGEST_TILE), (len(outflow) - FRAME) // PARTS
+    samples, states = signal.reshape(-1, FRAME), states.reshape(-1, PARTS, LANES)
 
     def tile(first: Array) -> Array:
-        points = (take_rows(states, first, _TILE) @ outflow).ravel()
-        return zero_from(length - first * FRAME, points, len(points)).reshape(_TILE, FRAME)
+        frame = skipped + first
+        corner = (frame, jnp.int32(0), lane)
+        own = lax.dynamic_slice(states, corner, (rows, PARTS, lanes), allow_negative_indices=False)
+        pieces = [take_rows(samples, frame, rows), own.reshape(rows, -1)]
+        joined: Array = unfused(first >= 0, jnp.hstack, pieces)
+        return joined @ outflow
 
-    frames = (length + FRAME - 1) // FRAME
-    return map_tiles(tile, frames, _TILE, capacity // FRAME).ravel()[:capacity]
-
-
-def _states(inflow: Complex, decay: Array, *, reverse: bool) -> Complex:
-    """The states that reach each frame in one direction, as (GROUP, groups, LANES)."""
-
-    def recur(frames: int, start: Complex, added: Complex) -> Complex:
-        def step(state: Complex, new: Complex) -> tuple[Complex, Complex]:
-            real, imaginary = _times(state, (decay[0, frames, None], decay[1, frames, None]))
-            return (real + new[0], imaginary + new[1]), state
-
-        return lax.scan(step, start, added, reverse=reverse)[1]
-
-    to_end = decay[:, :GROUP, None] if reverse else decay[:, GROUP - 1 :: -1, None]
-    real, imaginary = (part.sum(axis=0)[:, None] for part in _times(inflow, (to_end[0], to_end[1])))
-    nothing = jnp.zeros((1, LANES), jnp.float32)
-    real, imaginary = recur(GROUP, (nothing, nothing), (real, imaginary))
-    return recur(1, (real[:, 0], imaginary[:, 0]), inflow)
+    size = rows * FRAME
+    filtered = map_tiles(tile, lax.div(length + FRAME - 1, FRAME), rows, capacity // FRAME).ravel()
+    last = jnp.minimum(length, capacity - size)
+    tail = zero_from(length - last, take_rows(filtered, last, size), size)
+    return put_rows(filtered, tail, last)
 
 
-def _times(a: Complex, b: Complex) -> Complex:
-    """XLA does not vectorise its own complex numbers."""
-    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+def _recur(inflow: Array, decay: Array) -> Array:
+    """Find what each group adds to the states, carry that across the groups, and then fill in."""
+    frames, nothing = jnp.int32(len(inflow)), (jnp.zeros((1, LANES), jnp.float32),) * PARTS
+    within = partial(_walk, inflow, decay[0], GROUP)
+
+    def total(number: Array) -> Array:
+        return jnp.hstack(within(number * GROUP, nothing)[0])
+
+    def fill(first: Array) -> Array:
+        reaching = jnp.split(take_rows(carried, lax.div(first, GROUP), 1), PARTS, axis=1)
+        return within(first, tuple(reaching))[1]
+
+    groups = len(inflow) // GROUP
+    totals = map_tiles(total, jnp.int32(groups), 1, groups)
+    _, carried = _walk(totals, decay[1], groups, jnp.int32(0), nothing)
+    states: Array = map_tiles(fill, frames, GROUP, len(inflow))
+    return states
+
+
+def _walk(
+    added: Array, decay: Array, count: int, first: Array, start: Parts
+) -> tuple[Parts, Array]:
+    """The states after `count` rows from `first` on, both ways, and those that reach each row."""
+    cos, sin = decay
+
+    def step(number: Array, carry: Any) -> tuple[Parts, Array]:
+        state, reaching = carry
+        after: Parts = ()
+        for part, row in ((0, number), (2, count - 1 - number)):
+            real, imaginary = state[part : part + 2]
+            new = jnp.split(take_rows(added, first + row, 1), PARTS, axis=1)[part:]
+            # XLA does not vectorise its own complex numbers.
+            after += (real * cos - imaginary * sin + new[0], real * sin + imaginary * cos + new[1])
+            for column in (part, part + 1):
+                corner = (row, jnp.int32(column * LANES))
+                reaching = lax.dynamic_update_slice(
+                    reaching, state[column], corner, allow_negative_indices=False
+                )
+        return after, reaching
+
+    blank = jnp.zeros((count, PARTS * LANES), jnp.float32)
+    walked: tuple[Parts, Array] = lax.fori_loop(0, count, step, (start, blank))
+    return walked

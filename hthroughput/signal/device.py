@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from hthroughput.kernels.conditioning import condition
-from hthroughput.kernels.filters import FRAME, GROUP, LANES, POLES, Poles, frame_states, pass_band
+from hthroughput.kernels.filters import FRAME, GROUP, LANES, Poles, frame_states, pass_band
 from hthroughput.kernels.tiles import aligned_empty
 from hthroughput.readers.recording import Lead, Samples
 from hthroughput.settings import FS, Settings
@@ -19,6 +19,9 @@ from hthroughput.signal.resampling import resample, whole_rate_phases
 _UNIT_SECONDS = 32
 # Filtering costs what the next of these lengths costs, and each is compiled when first needed.
 _SIZES_SECONDS = (64, 512, 2048)
+
+# A band reads the states of at least so many poles, so that the usual ones share a kernel.
+_FEWEST_LANES = 5
 
 _Poles = tuple[complex, ...]
 
@@ -51,7 +54,7 @@ class DeviceLead:
         longest = _round_up(stop - start, _SIZES_SECONDS[-1])
         size = next(one for one in (*_SIZES_SECONDS, longest) if one >= stop - start)
         points = _round_up((size + 2 * halo) * FS, FRAME * GROUP)
-        self._frames, self._capacity = (halo * FS // FRAME, size * FS // FRAME), capacity
+        self._skipped, self._capacity = halo * FS // FRAME, capacity
         self._length = np.array((stop - start) * FS, np.int32)
         phases, hop, margin = _phases(rate)
         # No band passes an offset, so it would only add rounding noise.
@@ -74,10 +77,12 @@ class DeviceLead:
 
     def band(self, band: Band) -> Array:
         """The filtered lead."""
-        poles, outflow = _outflow(band)
+        poles, *matrix = _outflow(band)
         if poles not in self._states:
-            self._states[poles] = frame_states(self._centred, _inflow(poles), *self._frames)
-        filtered: Array = pass_band(self._states[poles], outflow, self._length, self._capacity)
+            self._states[poles] = frame_states(self._centred, _inflow(poles))
+        filtered: Array = pass_band(
+            self._centred, self._states[poles], *matrix, self._length, self._skipped, self._capacity
+        )
         return filtered
 
 
@@ -115,11 +120,12 @@ def _phases(rate: int) -> tuple[Array | None, int, int]:
 def _shared_poles() -> _Poles:
     """Those of the papers' default bands. A fixed set keeps each band's rounding its own affair."""
     usual = Settings()
+    # In this order, each band's own poles lie within `_FEWEST_LANES`.
     bands = (
-        Band.of(usual.cpsd),
         Band.of(usual.der_euc),
-        Band.of(usual.cm_sht),
+        Band.of(usual.cpsd),
         Band.of(usual.index_j),
+        Band.of(usual.cm_sht),
     )
     return tuple(dict.fromkeys(pole for band in bands for pole in band.response().poles))
 
@@ -128,23 +134,25 @@ def _shared_poles() -> _Poles:
 def _inflow(poles: _Poles) -> Poles:
     lanes = np.pad(poles, (0, LANES - len(poles)))
     backward = lanes ** np.arange(FRAME)[:, None]
-    forward, decay = backward[::-1], lanes ** (FRAME * np.arange(GROUP + 1)[:, None])
+    forward, decay = backward[::-1], lanes ** np.reshape([FRAME, FRAME * GROUP], (2, 1, 1))
     inflow = np.hstack([forward.real, forward.imag, backward.real, backward.imag])
-    return Poles(_on_device(inflow), _on_device(np.stack([decay.real, decay.imag])))
+    return Poles(_on_device(inflow), _on_device(np.stack([decay.real, decay.imag], axis=1)))
 
 
 @lru_cache(maxsize=64)
-def _outflow(band: Band) -> tuple[_Poles, Array]:
-    """The poles whose states a band reads, and the matrix from a frame with those to its output."""
+def _outflow(band: Band) -> tuple[_Poles, Array, Array]:
+    """The poles whose states a band needs, its matrix, and the first lane that this reads."""
     response = band.response()
     poles = _shared_poles() if set(response.poles) <= set(_shared_poles()) else response.poles
-    forward = np.zeros((POLES, FRAME), complex)
-    for pole, weight in zip(response.poles, response.weights, strict=True):
-        forward[poles.index(pole)] = weight * pole ** np.arange(FRAME)
+    lanes = [poles.index(pole) for pole in response.poles]
+    first = min(lanes, default=0)
+    forward = np.zeros((max(max(lanes, default=0) + 1 - first, _FEWEST_LANES), FRAME), complex)
+    for lane, pole, weight in zip(lanes, response.poles, response.weights, strict=True):
+        forward[lane - first] = weight * pole ** np.arange(FRAME)
     impulse, backward = np.append(response.centre, forward.real.sum(axis=0)), forward[:, ::-1]
     within = impulse[np.abs(np.arange(FRAME) - np.arange(FRAME)[:, None])]
     parts = [within, forward.real, -forward.imag, backward.real, -backward.imag]
-    return poles, _on_device(np.vstack(parts))
+    return poles, _on_device(np.vstack(parts)), jax.device_put(np.int32(first))
 
 
 def _on_device(values: np.ndarray) -> Array:
