@@ -39,32 +39,38 @@ def map_tiles(
     size: int,
     capacity: int,
     at_once: int | None = None,
+    axis: int = 0,
 ) -> Any:
-    """Join `tile(0)`, `tile(size)`, ... along axis 0 until they cover `count` items.
+    """Join `tile(0)`, `tile(size)`, ... along `axis` until they cover `count` items.
 
     `tile` takes the number of its first item and returns arrays of `size` rows. The result has
     `capacity` rows, rounded up to whole tiles; those after the last tile are zero. In whole blocks,
     no more than `at_once` tiles run side by side, if that is given.
     """
     rows = -(-capacity // size) * size
+
+    def joined(shape: tuple[int, ...]) -> list[int]:
+        return [rows if n == axis % len(shape) else length for n, length in enumerate(shape)]
+
     if whole_blocks():
         firsts = jnp.arange(0, rows, size, dtype=jnp.int32)
         parts = lax.map(tile, firsts, batch_size=min(at_once or rows, len(firsts)))
 
         def join(part: Array) -> Array:
             used = lax.expand_dims(firsts < count, range(1, part.ndim))
-            return jnp.where(used, part, jnp.zeros_like(part)).reshape(rows, *part.shape[2:])
+            part = jnp.where(used, part, jnp.zeros_like(part))
+            return jnp.moveaxis(part, 0, axis % (part.ndim - 1)).reshape(joined(part.shape[1:]))
 
         return jax.tree.map(join, parts)
     # Under jit, the tile is traced once for both its shapes and the loop.
     tile = jax.jit(tile)
     shapes = jax.eval_shape(tile, np.int32(0))
-    empty = jax.tree.map(lambda part: jnp.zeros((rows, *part.shape[1:]), part.dtype), shapes)
+    empty = jax.tree.map(lambda part: jnp.zeros(joined(part.shape), part.dtype), shapes)
 
     def step(number: Array, results: Any) -> Any:
         first = number * size
         return jax.tree.map(
-            lambda whole, part: put_rows(whole, part, first),
+            lambda whole, part: put_rows(whole, part, first, axis),
             results,
             tile(first),
         )
@@ -72,14 +78,14 @@ def map_tiles(
     return lax.fori_loop(jnp.int32(0), lax.div(count + size - 1, size), step, empty)
 
 
-def take_rows(whole: Array, first: Array, count: int) -> Array:
+def take_rows(whole: Array, first: Array, count: int, axis: int = 0) -> Array:
     """`count` rows from `first` on."""
-    return lax.dynamic_slice_in_dim(whole, first, count, allow_negative_indices=False)
+    return lax.dynamic_slice_in_dim(whole, first, count, axis, allow_negative_indices=False)
 
 
-def put_rows(whole: Array, rows: Array, first: Array) -> Array:
+def put_rows(whole: Array, rows: Array, first: Array, axis: int = 0) -> Array:
     """`whole` with `rows` written from `first` on."""
-    return lax.dynamic_update_slice_in_dim(whole, rows, first, 0, allow_negative_indices=False)
+    return lax.dynamic_update_slice_in_dim(whole, rows, first, axis, allow_negative_indices=False)
 
 
 def unfused(always: Bool[Array, ""], stage: Callable[..., Any], *operands: Any) -> Any:
