@@ -6,10 +6,9 @@ import s3fs
 
 from hthroughput import analyze_archive, open_record
 from tests.readers.files import FS, steps, table, write_edf, write_wfdb
-from tests.store.test_s3 import bucket  # noqa: F401
 
 
-def test_a_bucket_with_labels_and_two_files_of_one_id(here, bucket, tmp_path):  # noqa: F811
+def test_a_bucket_with_labels_and_two_files_of_one_id(here, bucket, tmp_path):
     folder, url, out = tmp_path / "in", f"{bucket}/incoming", tmp_path / "store"
     write_wfdb(folder / "night", steps())
     write_edf(folder / "night.edf", [("ECG", steps()[:, 0], FS)])

@@ -31,7 +31,6 @@ from tests.readers.files import (
     write_wfdb,
     write_zip,
 )
-from tests.store.test_s3 import bucket  # noqa: F401
 
 IDS = ["a", "b", "c", "d", "e", "f", "g", "h", "i", "ward/j", "ward/k"]
 
@@ -185,7 +184,7 @@ def test_any_ranges_in_any_order_equal_the_content(seed, size, wrapping, ranges)
         assert file.seek(0, io.SEEK_END) == size
 
 
-def test_a_bucket_is_a_folder(files, bucket):  # noqa: F811
+def test_a_bucket_is_a_folder(files, bucket):
     s3 = s3fs.S3FileSystem()
     for name, content in (files | {"store/hthroughput.json": b"{}", "store/x.edf": b""}).items():
         s3.pipe_file(f"{bucket}/ward 3/{name}", content)
@@ -203,7 +202,7 @@ def test_a_bucket_is_a_folder(files, bucket):  # noqa: F811
             find_sources([absent])
 
 
-def test_an_object_is_read_in_ranges_also_inside_a_zip_file(bucket, tmp_path, monkeypatch):  # noqa: F811
+def test_an_object_is_read_in_ranges_also_inside_a_zip_file(bucket, tmp_path, monkeypatch):
     samples = np.resize(steps(), (1_000_000, 2))
     archive = write_zip(tmp_path / "r.zip", {"r.ecg": ishne(samples)}, zipfile.ZIP_STORED)
     s3 = s3fs.S3FileSystem()

@@ -25,7 +25,6 @@ from tests.store.corrections.made import (
     summary_of,
 )
 from tests.store.stored import store_recording
-from tests.store.test_s3 import bucket  # noqa: F401
 
 REJECT_VF = {"action": "reject_episode", "kind": "VF", "start": VF[0], "stop": VF[1]}
 
@@ -168,7 +167,7 @@ def test_a_lost_chunk_is_named(client, store):
     assert "c.0.0 is gone" in client.request("/api/strip?record=a&stop=10").json()["error"]
 
 
-def test_a_store_on_s3_is_shown_and_corrected(bucket):  # noqa: F811
+def test_a_store_on_s3_is_shown_and_corrected(bucket):
     store = Store.create(f"{bucket}/review")
     store_findings(store, "a")
     with serving(store) as client:
