@@ -28,6 +28,7 @@ from playwright.sync_api import Browser, Page, sync_playwright
 from benchmarks.accuracy.markdown import paragraph, table
 from hthroughput.holter.pipeline import analyse_recording
 from hthroughput.holter.summary import summarise
+from hthroughput.holter.turns import complete
 from hthroughput.readers.recording import Lead, Recording
 from hthroughput.settings import Settings
 from hthroughput.store.commit import commit, describe
@@ -88,7 +89,7 @@ def store_tiled(store: Store, record: str, days: float) -> None:
         shutil.copyfile(folder / grid.name(0), folder / grid.name(number))
     with closing(Results()) as results:
         results.update(arrays)
-        commit(store, entry, results)
+        complete(commit(store, entry, results))
 
 
 def _tiled(name: str, values: Any, copies: int, length: int) -> Any:

@@ -17,12 +17,14 @@ from hthroughput.batch.resume import (
 )
 from hthroughput.batch.tasks import device_name
 from hthroughput.errors import RecordError
-from hthroughput.holter.pipeline import Plan, analyse_block, finish_record, plan_record
+from hthroughput.holter.pipeline import Part, Plan, finish_record, measure_block, plan_record
 from hthroughput.holter.schedule import SUMMARY, active_stages, find_due
+from hthroughput.holter.turns import Turns
 from hthroughput.readers.leads import choose_leads
 from hthroughput.readers.recording import Recording
 from hthroughput.readers.sources import fingerprint, open_source
 from hthroughput.settings import Settings
+from hthroughput.signal.blocks import SHORT_SECONDS
 from hthroughput.store.commit import commit, describe
 from hthroughput.store.entry import Entry, Failure
 from hthroughput.store.integrity import check
@@ -125,29 +127,38 @@ class Analysis:
         return len(self.plan.extents) if self.plan.due.measures else 0
 
     @property
+    def is_small(self) -> bool:
+        return self.plan.recording.seconds <= SHORT_SECONDS
+
+    @property
     def _stores_signal(self) -> bool:
         return "signal_generation" not in self.origin
 
-    def run(self, first: int, stop: int) -> Iterator[Packed]:
+    def run(self, first: int, stop: int) -> Iterator[Turns[Packed]]:
+        with ExitStack() as stack:
+            measures = self.earlier and stack.enter_context(self.earlier.open_zip(MEASURES))
+            for block in range(first, stop):
+                yield self._measure(block, stored_part(measures, block) if measures else {})
+
+    def _measure(self, block: int, known: Part) -> Turns[Packed]:
         recording, extents = self.plan.recording, self.plan.extents
         folder = data_folder(self.todo.record, self.generation)
         writer = SignalWriter(self.job.store.files, folder, recording)
         files = range(len(signal_grid(recording)) if self._stores_signal else 0)
-        with ExitStack() as stack:
-            measures = self.earlier and stack.enter_context(self.earlier.open_zip(MEASURES))
-            for block, extent in enumerate(extents[first:stop], first):
-                samples = recording.read(extent.read_start, extent.read_stop)
-                # Each file has one writer: the block of its number, or the last for a remainder.
-                for number in files[block : None if block == len(extents) - 1 else block + 1]:
-                    writer.write_chunk(number, samples, extent.read_start)
-                known = stored_part(measures, block) if measures else {}
-                yield pack_part(analyse_block(self.plan, block, samples, known))
+        yield
+        samples = recording.read(extents[block].read_start, extents[block].read_stop)
+        # Each file has one writer: the block of its number, or the last for a remainder.
+        for number in files[block : None if block == len(extents) - 1 else block + 1]:
+            writer.write_chunk(number, samples, extents[block].read_start)
+        yield
+        return pack_part((yield from measure_block(self.plan, block, samples, known)))
 
-    def finish(self, parts: Iterable[Packed]) -> Done:
+    def finish(self, parts: Iterable[Packed]) -> Turns[Done]:
         plan = self.plan
         with StoreLedger(self.earlier) as ledger:
             joined = ledger.take_parts(active_stages(plan.settings), parts, len(plan.extents))
-            result = finish_record(plan, joined, ledger)
+            result = yield from finish_record(plan, joined, ledger)
+            yield
             entry = describe(
                 plan.recording,
                 record=self.todo.record,
@@ -160,7 +171,7 @@ class Analysis:
                 **signed(plan.settings)._asdict(),
             )
             entry, kept = self._succeed(entry) if self._stores_signal else (entry, None)
-            commit(self.job.store, entry, ledger.results, ledger.measures)
+            yield from commit(self.job.store, entry, ledger.results, ledger.measures)
         return Done(entry.device, entry.seconds, entry.warnings, kept)
 
     def _succeed(self, entry: Entry) -> tuple[Entry, str | None]:

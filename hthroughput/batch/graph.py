@@ -20,7 +20,7 @@ from hthroughput.store.runs import discard
 # With one task running and the next already sent, a worker never waits for the client.
 _TASKS_PER_THREAD = 3
 _POLL_SECONDS = 0.5
-_LARGEST_PORTION = 8
+_MOST_RECORDS, _MOST_BLOCKS = 32, 8
 _KILLER = (
     "the worker died each time it took this record, also with nothing else running; "
     "give it more memory, or check the file"
@@ -75,7 +75,7 @@ class Feeder:
                 sent = 0
                 while sent < len(todos):
                     await self._records.take()
-                    some = todos[sent : sent + self._portion(len(todos) - sent)]
+                    some = todos[sent : sent + self._portion(len(todos) - sent, _MOST_RECORDS)]
                     sent += len(some)
                     attempt = records.create_task(self._attempt(some, alone=False))
                     attempt.add_done_callback(self._records.give_back)
@@ -153,7 +153,8 @@ class Feeder:
                 await self._chunks.take()
                 # The records to come are taken to be as long as this one.
                 left = begun.blocks * (1 + len(self._unsent)) - first
-                stop = min(first + (begun.blocks_per_chunk or self._portion(left)), begun.blocks)
+                size = begun.blocks_per_chunk or self._portion(left, _MOST_BLOCKS)
+                stop = min(first + size, begun.blocks)
                 chunks.append(submit(tasks.analyse, begun.work, first, stop))
                 follower = followers.create_task(follow(chunks[-1], stop - first))
                 follower.add_done_callback(self._chunks.give_back)
@@ -162,12 +163,12 @@ class Feeder:
             raise errors[0]
         return await submit(tasks.finish, begun.work, *chunks)
 
-    def _portion(self, left: int) -> int:
+    def _portion(self, left: int, most: int) -> int:
         """How many records or blocks to put into one task.
 
         Large tasks spare the scheduler, and small ones at the end keep every worker busy.
         """
-        return min(max(left // (2 * _TASKS_PER_THREAD * self._threads), 1), _LARGEST_PORTION)
+        return min(max(left // (2 * _TASKS_PER_THREAD * self._threads), 1), most)
 
     @contextmanager
     def _submitter(self, name: str) -> Iterator[_Submit]:
@@ -176,8 +177,11 @@ class Feeder:
 
         def submit(task: Callable[..., Any], *arguments: Any) -> Future:
             key = (f"hthroughput-{task.__name__}", name, len(futures))
-            # Finishing frees memory and makes work permanent.
-            priority = int(task is tasks.finish)
+            # Finishing frees memory and makes work permanent, so it goes first. But the last
+            # records finish after all chunks, side by side, so that no worker is left idle.
+            priority = 0
+            if task is tasks.finish:
+                priority = 1 if len(self._unsent) >= self._threads else -1
             futures.append(
                 self._client.submit(task, *arguments, key=key, priority=priority, fifo_timeout=0)
             )

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+from hthroughput.holter.turns import Turns
 from hthroughput.readers.sources import Source
 from hthroughput.store.store import Store
 
@@ -49,10 +50,14 @@ class Work(Protocol):
     def blocks(self) -> int:
         """How many pieces of about half an hour there are to run."""
 
-    def run(self, first: int, stop: int) -> Iterator[Packed]:
-        """The blocks from `first` up to `stop`."""
+    @property
+    def is_small(self) -> bool:
+        """Whether dozens like it may be under way in one worker's memory."""
 
-    def finish(self, parts: Iterable[Packed]) -> Done:
+    def run(self, first: int, stop: int) -> Iterator[Turns[Packed]]:
+        """The blocks from `first` up to `stop`. Each must end before the next is asked for."""
+
+    def finish(self, parts: Iterable[Packed]) -> Turns[Done]:
         """Join what all blocks gave, in order, and commit it."""
 
 

@@ -16,6 +16,7 @@ from hthroughput.batch.options import check_options, in_shard
 from hthroughput.batch.running import ArchiveRun, run_job
 from hthroughput.batch.tasks import device_name
 from hthroughput.errors import HthroughputError, RecordError, UsageError
+from hthroughput.holter.turns import Turns
 from hthroughput.readers.leads import Leads, choose_leads
 from hthroughput.readers.recording import Recording, to_millivolts
 from hthroughput.signal.sliding import Sliding
@@ -140,21 +141,27 @@ class _Mapping:
     job: _MapJob
     recording: Recording
     writer: MapWriter
+    is_small = False
 
     @property
     def blocks(self) -> int:
         return len(self.writer.grid)
 
-    def run(self, first: int, stop: int) -> Iterator[Packed]:
-        recording = self.recording
-        mapped = _prepared(self.job.kernel, self.job.sliding, recording.fs)
-        for window, count in mapped.pieces(recording.n_samples)[first:stop]:
-            span = mapped.windowing.span(window, count, recording.n_samples)
-            samples = recording.read(*span)
-            leads = [to_millivolts(samples[n], recording.leads[n]) for n in self.writer.leads]
-            yield self.writer.pack(mapped.run(leads, span[0], window, count))
+    def run(self, first: int, stop: int) -> Iterator[Turns[Packed]]:
+        mapped = _prepared(self.job.kernel, self.job.sliding, self.recording.fs)
+        pieces = mapped.pieces(self.recording.n_samples)[first:stop]
+        return (self._map(mapped, window, count) for window, count in pieces)
 
-    def finish(self, parts: Iterable[Packed]) -> Done:
+    def _map(self, mapped: "UserKernel", window: int, count: int) -> Turns[Packed]:
+        recording = self.recording
+        span = mapped.windowing.span(window, count, recording.n_samples)
+        samples = recording.read(*span)
+        leads = [to_millivolts(samples[n], recording.leads[n]) for n in self.writer.leads]
+        yield
+        return self.writer.pack(mapped.run(leads, span[0], window, count))
+
+    def finish(self, parts: Iterable[Packed]) -> Turns[Done]:
+        yield
         self.writer.write(self.job.store, parts)
         return Done(device_name(), self.recording.seconds)
 

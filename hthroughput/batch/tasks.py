@@ -16,6 +16,7 @@ from pathlib import Path
 from hthroughput.batch.job import Done, Job, Packed, Todo, Work
 from hthroughput.batch.parts import Parked, fetch, park
 from hthroughput.errors import DamageError, HthroughputError, RecordError
+from hthroughput.holter.turns import Turns, complete, take_turns
 from hthroughput.signal.blocks import BLOCK_SECONDS
 from hthroughput.store.integrity import mark
 from hthroughput.store.layout import SCRATCH, data_folder
@@ -46,42 +47,50 @@ Outcome = Done | Begun | Failed
 
 
 def begin(job: Job, attempts: dict[str, Todo]) -> list[Outcome]:
-    """Plan records, each under its generation. One that fits in a chunk is committed at once."""
-    outcomes: list[Outcome] = []
-    for generation, todo in attempts.items():
-        try:
-            outcomes.append(_begin(job, todo, generation))
-        except RecordError as error:
-            outcomes.append(Failed(str(error)))
-    return outcomes
+    """Plan records, each under its generation. One that fits in a chunk is committed at once.
+
+    The small ones among those go through the stages together.
+    """
+    return take_turns(_begin(job, todo, generation) for generation, todo in attempts.items())
 
 
-def _begin(job: Job, todo: Todo, generation: str) -> Done | Begun:
-    with _attempting(job, todo):
-        work = job.open(todo, generation)
-        if isinstance(work, Done):
-            return work
-        per_chunk = max(round(job.chunk_seconds / BLOCK_SECONDS), 1) if job.chunk_seconds else None
-        if work.blocks <= min(per_chunk or 1, _MOST_LOOSE_PARTS):
-            return work.finish(list(work.run(0, work.blocks)))
-        return Begun(pickle.dumps((job, todo, generation, work)), work.blocks, per_chunk)
+def _begin(job: Job, todo: Todo, generation: str) -> Turns[Outcome]:
+    per_chunk = max(round(job.chunk_seconds / BLOCK_SECONDS), 1) if job.chunk_seconds else None
+    try:
+        with _attempting(job, todo):
+            work = job.open(todo, generation)
+            if isinstance(work, Done):
+                return work
+            if work.blocks > min(per_chunk or 1, _MOST_LOOSE_PARTS):
+                return Begun(pickle.dumps((job, todo, generation, work)), work.blocks, per_chunk)
+            return (yield from _whole(work)) if work.is_small else complete(_whole(work))
+    except RecordError as error:
+        return Failed(str(error))
+
+
+def _whole(work: Work) -> Turns[Done]:
+    parts = []
+    for block in work.run(0, work.blocks):
+        parts.append((yield from block))
+    return (yield from work.finish(parts))
 
 
 def analyse(pickled: bytes, first: int, stop: int) -> list[Packed | Parked]:
     """Run one chunk: the blocks from `first` up to `stop`."""
     job, todo, generation, work = _load(pickled)
     with _attempting(job, todo):
+        parts = map(complete, work.run(first, stop))
         if work.blocks <= _MOST_LOOSE_PARTS:
-            return [*work.run(first, stop)]
+            return [*parts]
         folder = data_folder(todo.record, generation + SCRATCH)
-        return [park(job.store.files, folder, part) for part in work.run(first, stop)]
+        return [park(job.store.files, folder, part) for part in parts]
 
 
 def finish(pickled: bytes, *chunks: list[Packed | Parked]) -> Done:
     """Join the parts of all chunks, and commit the record."""
     job, todo, _, work = _load(pickled)
     with _attempting(job, todo):
-        return work.finish(fetch(job.store.files, chain.from_iterable(chunks)))
+        return complete(work.finish(fetch(job.store.files, chain.from_iterable(chunks))))
 
 
 def device_name() -> str:

@@ -1,6 +1,8 @@
 """The command line. Each command imports what it needs only when it runs."""
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -12,6 +14,8 @@ from hthroughput.cli.common import Arguments, say
 from hthroughput.errors import HthroughputError, UsageError
 from hthroughput.version import __version__
 
+_GARBAGE_THRESHOLD = 20_000
+
 
 class _Stopped(KeyboardInterrupt):
     """SIGINT or SIGTERM arrived; the argument is its number."""
@@ -20,6 +24,9 @@ class _Stopped(KeyboardInterrupt):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 if all was done, 1 if something failed, and 2 for wrong usage."""
     arguments = _parser().parse_args(argv)
+    # Searching the imported modules for garbage, now and at exit, would slow every command's start.
+    gc.set_threshold(_GARBAGE_THRESHOLD)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

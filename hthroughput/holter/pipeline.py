@@ -4,6 +4,7 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from types import MappingProxyType
 from typing import Any, TypeVar
 
@@ -11,10 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.holter.caveats import list_caveats
-from hthroughput.holter.schedule import Due, active_stages, find_due, halo_seconds
+from hthroughput.holter.schedule import (
+    Due,
+    active_stages,
+    all_due,
+    concluding,
+    halo_seconds,
+    read_by_conclusions,
+)
 from hthroughput.holter.stage import AnyStage, BlockInputs, RecordInputs
 from hthroughput.holter.summary import summarise
 from hthroughput.holter.threads import one_blas_thread
+from hthroughput.holter.turns import Turns, complete
 from hthroughput.kernels.sharing import BeingCompiled, other_work
 from hthroughput.readers.recording import Recording, Samples
 from hthroughput.settings import Settings
@@ -24,6 +33,8 @@ Arrays = dict[str, NDArray[Any]]
 # The measures of one block, by the names of their stages.
 Part = Mapping[str, Any]
 Value = TypeVar("Value")
+
+_NOTHING: Part = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,11 @@ class Plan:
     due: Due
     # Empty for a record of one block, which surveys itself and is then read only once.
     surveys: dict[str, Any]
+
+    @property
+    def measuring(self) -> list[AnyStage]:
+        """The stages whose measure is due, in order."""
+        return [stage for stage in active_stages(self.settings) if stage.name in self.due.measures]
 
 
 @dataclass(frozen=True)
@@ -82,18 +98,26 @@ def plan_record(
 ) -> Plan:
     """Cut the record into blocks, and survey its beginning. Without `due`, every step runs."""
     extents = cut_record(recording.n_samples, recording.fs, halo_seconds(settings))
-    plan = Plan(recording, leads, settings, extents, due or find_due(settings, {}, {}), {})
-    with one_blas_thread():
-        for stage in _due_measures(plan) if len(extents) > 1 else ():
-            if stage.survey:
-                blocks = (load_block(plan, number) for number in range(len(extents)))
-                plan.surveys[stage.name] = stage.survey(blocks, settings)
-    return plan
+    plan = Plan(recording, leads, settings, extents, due or all_due(settings), {})
+    if len(extents) == 1:
+        return plan
+    try:
+        with other_work(due is None):
+            return replace(plan, surveys=_survey(plan))
+    except BeingCompiled:
+        # Instead of waiting, compile the other stages' kernels, by trying them on the first block.
+        analyse_block(replace(plan, extents=extents[:1]), 0)
+        return replace(plan, surveys=_survey(plan))
 
 
-def analyse_block(
-    plan: Plan, number: int, samples: Samples | None = None, earlier: Part = MappingProxyType({})
-) -> dict[str, Any]:
+def analyse_block(plan: Plan, number: int, earlier: Part = _NOTHING) -> dict[str, Any]:
+    """`measure_block`, without a pause."""
+    return complete(measure_block(plan, number, None, earlier))
+
+
+def measure_block(
+    plan: Plan, number: int, samples: Samples | None, earlier: Part
+) -> Turns[dict[str, Any]]:
     """The due measures of one block, without those that only other measures read.
 
     `samples` are those of its extent, for every lead, if already read. `earlier` has the measures
@@ -103,36 +127,35 @@ def analyse_block(
     known = ChainMap(new, earlier)  # type: ignore[arg-type]
     with one_blas_thread():
         block = load_block(plan, number, samples)
-        waiting, put_off = _due_measures(plan), set[AnyStage]()
+        waiting, put_off = dict.fromkeys(plan.measuring), list[AnyStage]()
         while waiting:
+            yield
             # At first use, workers so compile different stages' kernels, and swap them.
-            ready = [
-                s for s in waiting if s.measure and set(s.measure.measures).isdisjoint(waiting)
-            ]
-            untried = [stage for stage in ready if stage not in put_off]
-            stage = (untried or ready)[0]
+            ready = (
+                s for s in waiting if s.measure and waiting.keys().isdisjoint(s.measure.measures)
+            )
+            untried = next((stage for stage in ready if stage not in put_off), None)
+            stage = untried or put_off[0]
             try:
-                with other_work(bool(untried)):
+                with other_work(untried is not None):
                     new[stage.name] = _measure(plan, stage, block, known)
             except BeingCompiled:
-                put_off.add(stage)
+                put_off.append(stage)
             else:
-                waiting.remove(stage)
+                del waiting[stage]
                 put_off.clear()
-    stages = active_stages(plan.settings)
-    read = {one for stage in stages if stage.conclude for one in (stage, *stage.conclude.measures)}
-    return {s.name: new[s.name] for s in _due_measures(plan) if s.stored or s in read}
+    read = read_by_conclusions(plan.settings)
+    return {s.name: new[s.name] for s in plan.measuring if s.stored or s in read}
 
 
-def finish_record(plan: Plan, parts: Sequence[Part], ledger: Ledger | None = None) -> Result:
+def finish_record(plan: Plan, parts: Sequence[Part], ledger: Ledger) -> Turns[Result]:
     """Conclude from the parts of all blocks, in order, and summarise the record."""
-    recording, settings, ledger = plan.recording, plan.settings, ledger or Ledger()
-    stages = [stage for stage in active_stages(settings) if stage.conclude]
-    last_reader = {one: stage for stage in stages for one in (stage, *stage.needs)}
+    recording, settings = plan.recording, plan.settings
     load: Callable[[int], Block] = partial(load_block, plan)
     with one_blas_thread():
-        for stage in stages:
+        for stage, done_with in concluding(settings):
             assert stage.conclude
+            yield
             if stage.name in plan.due.conclusions:
                 inputs = RecordInputs(
                     settings, recording, plan.leads, plan.extents, load, stage, parts, ledger.get
@@ -140,9 +163,9 @@ def finish_record(plan: Plan, parts: Sequence[Part], ledger: Ledger | None = Non
                 ledger.add(stage, _read_only(_as_declared(stage, stage.conclude.run(inputs))))
             else:
                 ledger.keep(stage)
-            for one in (stage, *stage.needs):
-                if last_reader[one] is stage:
-                    ledger.release(one)
+            for one in done_with:
+                ledger.release(one)
+        yield
         names = [recording.leads[lead].name for lead in plan.leads]
         summary = summarise(ledger.arrays, recording, names, settings)
     caveats = list_caveats(ledger.arrays, recording.fs, recording.n_samples, settings.findings)
@@ -152,7 +175,8 @@ def finish_record(plan: Plan, parts: Sequence[Part], ledger: Ledger | None = Non
 def analyse_recording(recording: Recording, leads: tuple[int, ...], settings: Settings) -> Result:
     """All three steps, in this process."""
     plan = plan_record(recording, leads, settings)
-    return finish_record(plan, [analyse_block(plan, n) for n in range(len(plan.extents))])
+    parts = [analyse_block(plan, number) for number in range(len(plan.extents))]
+    return complete(finish_record(plan, parts, Ledger()))
 
 
 def load_block(plan: Plan, number: int, samples: Samples | None = None) -> Block:
@@ -173,8 +197,15 @@ def _measure(plan: Plan, stage: AnyStage, block: Block, known: Part) -> Any:
     return _read_only(stage.measure.run(block, inputs))
 
 
-def _due_measures(plan: Plan) -> list[AnyStage]:
-    return [stage for stage in active_stages(plan.settings) if stage.name in plan.due.measures]
+def _survey(plan: Plan) -> dict[str, Any]:
+    surveys = {stage.name: stage.survey for stage in plan.measuring if stage.survey}
+    load, later = partial(load_block, plan), range(1, len(plan.extents))
+    with one_blas_thread():
+        first = [load(0)] if surveys else []
+        return {
+            name: survey(chain(first, map(load, later)), plan.settings)
+            for name, survey in surveys.items()
+        }
 
 
 def _as_declared(stage: AnyStage, conclusion: Value) -> Value:
@@ -183,12 +214,13 @@ def _as_declared(stage: AnyStage, conclusion: Value) -> Value:
         variable.name: np.asarray(values, variable.dtype)
         for variable in stage.variables
         if (values := getattr(conclusion, variable.name)) is not None
+        and not (type(values) is np.ndarray and values.dtype == variable.dtype)
     }
-    return replace(conclusion, **cast)  # type: ignore[type-var]
+    return replace(conclusion, **cast) if cast else conclusion  # type: ignore[type-var]
 
 
 def _read_only(value: Value) -> Value:
     for member in vars(value).values():
         if isinstance(member, np.ndarray):
-            member.flags.writeable = False
+            member.setflags(write=False)
     return value

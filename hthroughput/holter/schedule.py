@@ -49,6 +49,24 @@ def active_stages(settings: Settings) -> tuple[AnyStage, ...]:
 
 
 @lru_cache(maxsize=8)
+def concluding(settings: Settings) -> tuple[tuple[AnyStage, frozenset[AnyStage]], ...]:
+    """Each stage that concludes, with the stages that no later one reads."""
+    stages = [stage for stage in active_stages(settings) if stage.conclude]
+    last_reader = {one: stage for stage in stages for one in (stage, *stage.needs)}
+    return tuple(
+        (stage, frozenset(one for one, last in last_reader.items() if last is stage))
+        for stage in stages
+    )
+
+
+@lru_cache(maxsize=8)
+def read_by_conclusions(settings: Settings) -> frozenset[AnyStage]:
+    """The stages whose measures a conclusion may read."""
+    stages = active_stages(settings)
+    return frozenset(one for s in stages if s.conclude for one in (s, *s.conclude.measures))
+
+
+@lru_cache(maxsize=8)
 def halo_seconds(settings: Settings) -> float:
     """How far the slowest filter reaches."""
     return max(stage.halo(settings) for stage in active_stages(settings))
@@ -100,6 +118,12 @@ def find_due(settings: Settings, wanted: Signatures, stored: Signatures) -> Due:
             measures.add(stage.name)
             read |= set(stage.measure.measures)
     return Due(frozenset(measures), frozenset(conclusions))
+
+
+@lru_cache(maxsize=8)
+def all_due(settings: Settings) -> Due:
+    """The steps of a record of which nothing is stored."""
+    return find_due(settings, {}, {})
 
 
 def _measure_of(stage: AnyStage) -> str:

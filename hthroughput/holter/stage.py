@@ -166,6 +166,8 @@ class RecordInputs:
     def joined(self, stage: Stage[Measure, Any], axis: int = 0) -> Measure:
         """A stage's measures with each field's arrays joined over the blocks."""
         blocks = [measure for _, measure in self.measures(stage)]
+        if len(blocks) == 1:
+            return blocks[0]
         names = vars(blocks[0])
         return type(blocks[0])(
             **{name: np.concatenate([vars(one)[name] for one in blocks], axis) for name in names}

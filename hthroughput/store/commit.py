@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from hthroughput.errors import RecordError
+from hthroughput.holter.turns import Turns
 from hthroughput.readers.recording import Lead, Recording
 from hthroughput.store.chunks import METADATA
 from hthroughput.store.entry import Entry
@@ -34,7 +35,9 @@ def describe(recording: Recording, **analysis: Any) -> Entry:
     )
 
 
-def commit(store: Store, entry: Entry, results: Results, measures: ZipSpool | None = None) -> Entry:
+def commit(
+    store: Store, entry: Entry, results: Results, measures: ZipSpool | None = None
+) -> Turns[Entry]:
     """Store the results, replace the entry, and drop the data that it no longer names.
 
     The signal's chunks are in place: of this generation, or of the one that the entry names for
@@ -56,10 +59,13 @@ def commit(store: Store, entry: Entry, results: Results, measures: ZipSpool | No
         files.write(f"{folder}/{RECORDING}", entry.without_results().to_json(), sync=False)
         SignalWriter(files, folder, recording).write_metadata()
         written += [f"{SIGNAL}/{name}" for name in signal]
+    # The disk works while other records write theirs.
+    yield
     for name in written:
         with suppress(FileNotFoundError):
             files.sync(f"{folder}/{name}")
 
+    yield
     try:
         earlier = store.find_entry(key_of(entry.record))
     except RecordError:

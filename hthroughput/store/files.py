@@ -1,5 +1,8 @@
 """Files under one root, replaced atomically. The local kind is here, the other in s3.py."""
 
+# pathlib would take longer than the file system over a short record's files.
+# ruff: noqa: PTH103, PTH105, PTH108, PTH118, PTH120, PTH123
+
 import os
 import re
 import shutil
@@ -76,13 +79,13 @@ class LocalFiles:
         return str(Path(self.root, name))
 
     def names(self, folder: str = "") -> set[str]:
-        with suppress(FileNotFoundError), os.scandir(self.url(folder)) as listing:
+        with suppress(FileNotFoundError), os.scandir(self._path(folder)) as listing:
             return {child.name for child in listing}
         return set()
 
     def list(self, folder: str = "") -> dict[str, Stat]:
         found = {}
-        with suppress(FileNotFoundError), os.scandir(self.url(folder)) as listing:
+        with suppress(FileNotFoundError), os.scandir(self._path(folder)) as listing:
             for child in listing:
                 with suppress(FileNotFoundError):
                     status = child.stat()
@@ -91,7 +94,7 @@ class LocalFiles:
         return found
 
     def open(self, name: str) -> IO[bytes]:
-        return Path(self.root, name).open("rb")
+        return open(self._path(name), "rb")
 
     def read(self, name: str, size: int | None = None) -> bytes:
         with self.open(name) as file:
@@ -99,11 +102,10 @@ class LocalFiles:
 
     @contextmanager
     def writing(self, name: str, *, sync: bool = True) -> Iterator[IO[bytes]]:
-        path = Path(self.root, name)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        unfinished = path.with_name(f".{os.urandom(8).hex()}.tmp")
+        path = self._path(name)
+        unfinished = f"{os.path.dirname(path)}{os.sep}.{os.urandom(8).hex()}.tmp"
         try:
-            with unfinished.open("xb") as file:
+            with _create(unfinished) as file:
                 yield file
                 file.flush()
                 if sync:
@@ -111,12 +113,12 @@ class LocalFiles:
                 elif hasattr(os, "posix_fadvise"):
                     # Starts the write to disk, so that a later `sync` has little to wait for.
                     os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-            unfinished.replace(path)
+            os.replace(unfinished, path)
         except BaseException as error:
             with suppress(OSError):
-                unfinished.unlink()
-            if isinstance(error, OSError) and error.filename in (None, str(unfinished)):
-                error.filename = str(path)
+                os.unlink(unfinished)
+            if isinstance(error, OSError) and error.filename in (None, unfinished):
+                error.filename = self.url(name)
             raise
 
     def write(self, name: str, content: bytes, *, sync: bool = True) -> None:
@@ -124,14 +126,27 @@ class LocalFiles:
             file.write(content)
 
     def sync(self, name: str) -> None:
-        with Path(self.root, name).open("r+b", buffering=0) as file:
+        with open(self._path(name), "r+b", buffering=0) as file:
             os.fsync(file.fileno())
 
     def remove(self, name: str) -> None:
-        Path(self.root, name).unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            os.unlink(self._path(name))
 
     def remove_folder(self, name: str) -> None:
         shutil.rmtree(self.url(name), ignore_errors=True)
 
     def map(self, read: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
         return map(read, items)
+
+    def _path(self, name: str) -> str:
+        return os.path.join(self.root, name)
+
+
+def _create(path: str) -> IO[bytes]:
+    """A new file, and its folders if they are missing."""
+    try:
+        return open(path, "xb")
+    except FileNotFoundError:
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+        return open(path, "xb")

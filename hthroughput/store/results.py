@@ -14,6 +14,10 @@ from hthroughput.store.zips import ZipSpool
 
 _MOST_ITEMS = 1 << 18
 _UNDEFINED = {"f": np.nan, "i": -1, "u": 0}
+_FILLS = {name: _UNDEFINED[variable.dtype[0]] for name, variable in VARIABLES.items()}
+
+# Each chunk's member of the zip file, and its items.
+_Chunks = tuple[tuple[str, slice], ...]
 
 
 def attributes_of(variable: Variable) -> dict[str, Any]:
@@ -38,17 +42,17 @@ class Results(MutableMapping[str, NDArray[Any]]):
         self._sizes: dict[str, int] = {}
 
     def __setitem__(self, name: str, values: NDArray[Any]) -> None:
-        grid = self._declare(name, values.shape)
-        for number in range(len(grid)):
-            chunk = grid.encode(values[..., slice(*grid.span(number))], _fill(name))
-            self._archive.add(f"{name}/{grid.name(number)}", chunk)
-        if len(grid) <= 1:
-            self._small[name] = values.astype(grid.dtype, copy=False)
+        grid, chunks = self._declare(name, values.shape)
+        fill = _FILLS[name]
+        if len(chunks) <= 1:
+            values = self._small[name] = values.astype(grid.dtype, copy=False)
+        for member, span in chunks:
+            self._archive.add(member, grid.encode(values[..., span], fill))
 
     def copy(self, name: str, other: zipfile.ZipFile) -> None:
         """Take a variable from a stored record without unpacking it."""
-        grid = self._declare(name, Grid.from_metadata(other.read(f"{name}/{METADATA}")).shape)
-        for member in (f"{name}/{grid.name(number)}" for number in range(len(grid))):
+        shape = Grid.from_metadata(other.read(f"{name}/{METADATA}")).shape
+        for member, _ in self._declare(name, shape)[1]:
             self._archive.add(member, other.read(member))
 
     def __getitem__(self, name: str) -> NDArray[Any]:
@@ -82,16 +86,16 @@ class Results(MutableMapping[str, NDArray[Any]]):
         """Free the temporary file."""
         self._archive.close()
 
-    def _declare(self, name: str, shape: tuple[int, ...]) -> Grid:
-        variable = VARIABLES[name]
+    def _declare(self, name: str, shape: tuple[int, ...]) -> tuple[Grid, _Chunks]:
         if name in self._grids:
             raise ValueError(f"{name} is set twice")
-        for dim, size in zip(variable.dims, shape, strict=True):
+        grid, dims, metadata, chunks = _lay_out(name, shape)
+        for dim, size in dims:
             if self._sizes.setdefault(dim, size) != size:
                 raise ValueError(f"{name} has {size} items along {dim}, not {self._sizes[dim]}")
-        grid = self._grids[name] = Grid(shape, variable.dtype, _even_step(shape[-1]))
-        self._archive.add(f"{name}/{METADATA}", _metadata(name, grid))
-        return grid
+        self._grids[name] = grid
+        self._archive.add(f"{name}/{METADATA}", metadata)
+        return grid, chunks
 
 
 def read_result(
@@ -112,13 +116,18 @@ def list_results(archive: zipfile.ZipFile) -> dict[str, Grid]:
 
 
 @lru_cache(maxsize=16_384)
-def _metadata(name: str, grid: Grid) -> bytes:
-    """Short records have few different shapes, and this would take longer than their arrays."""
-    return grid.metadata(VARIABLES[name].dims, _fill(name), attributes_of(VARIABLES[name]))
+def _lay_out(
+    name: str, shape: tuple[int, ...]
+) -> tuple[Grid, tuple[tuple[str, int], ...], bytes, _Chunks]:
+    """A variable's grid, sizes by dimension, zarr.json and chunks.
 
-
-def _fill(name: str) -> float:
-    return _UNDEFINED[VARIABLES[name].dtype[0]]
+    Short records have few different shapes, and this would take longer than their arrays.
+    """
+    variable = VARIABLES[name]
+    dims = tuple(zip(variable.dims, shape, strict=True))
+    grid = Grid(shape, variable.dtype, _even_step(shape[-1]))
+    chunks = tuple((f"{name}/{grid.name(n)}", slice(*grid.span(n))) for n in range(len(grid)))
+    return grid, dims, grid.metadata(variable.dims, _FILLS[name], attributes_of(variable)), chunks
 
 
 def _even_step(length: int) -> int:

@@ -10,7 +10,10 @@ from typing import IO
 _SPOOL_BYTES = 16 << 20
 # Members are not compressed, and dated 1 January 1980, so equal input gives equal bytes.
 _VERSION, _ZIP64_VERSION, _UTF8, _DATE = 20, 45, 0x800, 0x21
-_LOCAL, _LISTED = struct.Struct("<4s5H3L2H"), struct.Struct("<4s6H3L5H2L")
+# A member's header is _LOCAL and _FACTS; its line in the directory is _LISTED, _FACTS and _PLACE.
+_LOCAL = struct.pack("<4sH", b"PK\3\4", _VERSION)
+_LISTED, _LISTED_FAR = (struct.pack("<4s2H", b"PK\1\2", n, n) for n in (_VERSION, _ZIP64_VERSION))
+_FACTS, _PLACE = struct.Struct("<4H3LH"), struct.Struct("<H10xL")
 _MOST_MEMBERS, _MOST_BYTES = 0xFFFF, 0xFFFFFFFF
 
 
@@ -27,31 +30,31 @@ class ZipSpool:
 
     def add(self, member: str, content: bytes) -> None:
         """Append a member of less than 4 GiB."""
-        name, size, offset = member.encode(), len(content), self._size
-        facts = (_UTF8, 0, 0, _DATE, zlib.crc32(content), size, size, len(name))
-        head = _LOCAL.pack(b"PK\3\4", _VERSION, *facts, 0) + name
-        self._file.seek(offset)
-        self._size += self._file.write(head + content)
+        name, size, offset, crc = member.encode(), len(content), self._size, zlib.crc32(content)
+        facts = _FACTS.pack(_UTF8, 0, 0, _DATE, crc, size, size, len(name))
+        self._size += self._file.write(b"".join((_LOCAL, facts, b"\0\0", name, content)))
+        self._members[member] = (self._size - size, size)
+        if offset < _MOST_BYTES:
+            self._directory += (_LISTED, facts, _PLACE.pack(0, offset), name)
+        else:
+            far = struct.pack("<2HQ", 1, 8, offset)
+            self._directory += (_LISTED_FAR, facts, _PLACE.pack(len(far), _MOST_BYTES), name + far)
         if offset <= _SPOOL_BYTES < self._size:
             held, self._file = self._file, tempfile.TemporaryFile()  # noqa: SIM115
             held.seek(0)
             shutil.copyfileobj(held, self._file)
-        self._members[member] = (offset + len(head), size)
-        version, far = _VERSION, b""
-        if offset >= _MOST_BYTES:
-            version, far, offset = _ZIP64_VERSION, struct.pack("<2HQ", 1, 8, offset), _MOST_BYTES
-        listed = _LISTED.pack(b"PK\1\2", version, version, *facts, len(far), 0, 0, 0, 0, offset)
-        self._directory.append(listed + name + far)
 
     def read(self, name: str) -> bytes:
         """A member that was added."""
         offset, size = self._members[name]
         self._file.seek(offset)
-        return self._file.read(size)
+        content = self._file.read(size)
+        self._file.seek(self._size)
+        return content
 
     def save(self, file: IO[bytes]) -> int:
         """Write the whole zip file, and return its size."""
-        directory, count = b"".join(self._directory), len(self._directory)
+        directory, count = b"".join(self._directory), len(self._members)
         end = b""
         if count >= _MOST_MEMBERS or self._size >= _MOST_BYTES:
             sizes = (count, count, len(directory), self._size)

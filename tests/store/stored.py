@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from hthroughput.holter.pipeline import Result, analyse_recording
+from hthroughput.holter.turns import complete
 from hthroughput.readers.leads import choose_leads
 from hthroughput.readers.recording import Lead, Recording
 from hthroughput.settings import Settings
@@ -41,7 +42,7 @@ def store_recording(store, record, recording, result=None, settings=None, **fiel
 def commit_arrays(store, entry, arrays):
     with closing(Results()) as results:
         results.update(arrays)
-        return commit(store, entry, results)
+        return complete(commit(store, entry, results))
 
 
 def made_up_recording(seconds=10, fs=100, dtype="int16", seed=0):
