@@ -2,6 +2,7 @@
 
 import hashlib
 import zipfile
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from hthroughput.errors import UsageError
+
+Arrange = Callable[[dict[str, Any]], dict[str, Any]]
 
 SHIPPED = Path(__file__).parent
 _SHIPPED_FILES = sorted(SHIPPED.glob("*/*.npz"), key=lambda path: path.name)
@@ -42,18 +45,18 @@ def model_digest(name: str, folder: str = "") -> str:
     return hashlib.sha256(_files(folder)[name].read_bytes()).hexdigest()[:16]
 
 
-def load_weights(name: str, folder: str = "") -> dict[str, Any]:
-    """One model's arrays, on the JAX device."""
+def load_weights(name: str, folder: str = "", arrange: Arrange = dict) -> dict[str, Any]:
+    """One model's arrays on the JAX device, as `arrange` lays them out for the kernels."""
     path = _files(folder)[name]
-    return _load(path, path.stat().st_mtime_ns)
+    return _load(path, path.stat().st_mtime_ns, arrange)
 
 
 @cache
-def _load(path: Path, _modified: int) -> dict[str, Any]:
+def _load(path: Path, _modified: int, arrange: Arrange) -> dict[str, Any]:
     import jax
 
     try:
         with np.load(path) as arrays:
-            return jax.device_put(dict(arrays))
-    except (OSError, ValueError, zipfile.BadZipFile) as error:
+            return jax.device_put(arrange(dict(arrays)))
+    except (OSError, LookupError, ValueError, zipfile.BadZipFile) as error:
         raise UsageError(f"{path}: not a model file ({error}); fit it again") from None

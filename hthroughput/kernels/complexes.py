@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 from numpy.typing import NDArray
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.encoder import low_pass
+from hthroughput.kernels.frames import low_pass
 from hthroughput.kernels.tiles import map_tiles, take_rows
 from hthroughput.kernels.windows import cut, hold_ends
 

@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.tiles import in_one_piece, map_tiles, put_rows, take_rows, unfused
+from hthroughput.kernels.tiles import in_one_piece, map_tiles, put_rows, take_rows
 from hthroughput.kernels.windows import zero_from
 
 FRAME = 64
@@ -71,7 +71,7 @@ def pass_band(
         corner = (frame, jnp.int32(0), lane)
         own = lax.dynamic_slice(states, corner, (rows, PARTS, lanes), allow_negative_indices=False)
         pieces = [take_rows(samples, frame, rows), own.reshape(rows, -1)]
-        joined: Array = unfused(first >= 0, jnp.hstack, pieces)
+        joined: Array = in_one_piece(jnp.hstack, pieces)
         return joined @ outflow
 
     size = rows * FRAME

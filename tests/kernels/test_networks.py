@@ -5,6 +5,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 from hthroughput.holter.beats.encoding import encode_leads
 from hthroughput.holter.weights import load_weights
@@ -12,23 +13,30 @@ from hthroughput.kernels import classifier, encoder
 from hthroughput.kernels.tiles import pad_to
 from hthroughput.signal.blocks import CAPACITY
 from hthroughput.synthetic import generate
+from training.beats import network
 
 
-def test_the_encoder_across_the_seam_of_two_tiles():
-    weights, leads = load_weights("encoder"), generate([("ectopic", 160)], leads=3).signal
-    leads, present = leads.astype(np.float32), np.ones((3, 1600), bool)
-    present[1, 1200:1290] = False
+@pytest.mark.parametrize(("seconds", "capacity"), [(170, CAPACITY), (64, 128 * 250)])
+def test_the_encoder_across_the_seams_of_tiles_and_at_both_ends(seconds, capacity):
+    weights, leads = load_weights("encoder"), generate([("ectopic", seconds)], leads=3).signal
+    leads, present = leads.astype(np.float32), np.ones((3, seconds * 10), bool)
+    present[1, 303:391] = False
 
     @jax.jit
     def one_pass(leads, present):
-        features, trust, _ = encoder.encode(weights, *encoder.portray(leads, present)[:2])
-        mean = (features * trust[..., None]).sum(axis=0) / trust.sum(axis=0)[:, None]
-        return encoder.read_heads(weights, mean[None])
+        features, trust, noisy = network.encode(weights, *network.portray(leads, present)[:2])
+        mean = (features * trust[..., None]).sum(axis=0) / (trust.sum(axis=0)[:, None] + 1e-6)
+        by_frame, by_cell = network.read_heads(weights, mean[None])
+        return by_frame[0].T, by_cell[0].T, trust, noisy
 
-    by_frame, by_cell = map(np.asarray, one_pass(leads, present.astype(np.float32)))
-    tiled = encode_leads(weights, [pad_to(lead, CAPACITY) for lead in leads], present)
-    np.testing.assert_allclose(tiled.frames["beat"][150:-150], by_frame[0, 150:-150, 0], atol=0.01)
-    np.testing.assert_allclose(tiled.cells["silent"][30:-30], by_cell[0, 30:-30, 3], atol=0.01)
+    held, absent = np.pad(leads, ((0, 0), (3750, 3750)), "edge"), ((0, 0), (150, 150))
+    by_frame, by_cell, trust, noisy = one_pass(held, np.pad(present, absent).astype(np.float32))
+    layers = load_weights("encoder", arrange=encoder.arrange)
+    tiled = encode_leads(layers, [pad_to(lead, capacity) for lead in leads], present)
+    np.testing.assert_allclose(list(tiled.frames.values()), by_frame[:, 150:-150], atol=1e-3)
+    np.testing.assert_allclose(list(tiled.cells.values()), by_cell[:, 30:-30], atol=1e-3)
+    np.testing.assert_allclose(tiled.trust, trust[:, 150:-150], rtol=1e-3)
+    np.testing.assert_allclose(tiled.noisy, noisy[:, 30:-30], atol=1e-3)
 
 
 def test_the_classifier_keeps_strips_apart():

@@ -9,7 +9,8 @@ import numpy as np
 import optax
 from numpy.typing import NDArray
 
-from hthroughput.kernels.encoder import CELL, FRAME, LAYERS, encode, portray, read_heads
+from hthroughput.kernels.frames import CELL, FRAME
+from training.beats.network import LAYERS, encode, portray, read_heads
 from training.fitting import Model, initial_weights
 from training.rounds import allowed_loss, fit_in_rounds, signed_loss
 from training.strips import strip as label

@@ -12,8 +12,8 @@ from hthroughput.holter.beats.candidates import find_candidates
 from hthroughput.holter.beats.encoding import encode_leads
 from hthroughput.holter.morphology.context import describe_context, describe_leads
 from hthroughput.kernels.complexes import cut_complexes
-from hthroughput.kernels.encoder import FRAME
-from hthroughput.kernels.layers import Weights
+from hthroughput.kernels.encoder import Layers
+from hthroughput.kernels.frames import FRAME
 from hthroughput.kernels.tiles import pad_to
 from hthroughput.scoring.beats import match_beats
 from hthroughput.settings import FS
@@ -27,21 +27,21 @@ _TOGETHER, _GAP = 24, 50
 _POINTS, _BEATS = _TOGETHER * (620 + _GAP) * FRAME, 8192
 
 
-def describe(weights: Weights, examples: list[Example]) -> Iterator[Candidates]:
+def describe(layers: Layers, examples: list[Example]) -> Iterator[Candidates]:
     """The candidates of each example that has any."""
     for leads in (1, 2):
         alike = [example for example in examples if len(example.present) == leads]
         for first in range(0, len(alike), _TOGETHER):
-            yield from _describe_together(weights, alike[first : first + _TOGETHER])
+            yield from _describe_together(layers, alike[first : first + _TOGETHER])
 
 
-def _describe_together(weights: Weights, examples: list[Example]) -> Iterator[Candidates]:
+def _describe_together(layers: Layers, examples: list[Example]) -> Iterator[Candidates]:
     starts = list(accumulate((one.present.shape[1] + _GAP for one in examples), initial=0))
     present = np.hstack([np.pad(one.present, ((0, 0), (_GAP // 2,) * 2)) for one in examples])
     margin = ((0, 0), (_GAP // 2 * FRAME,) * 2)
     joined = np.hstack([np.pad(one.strip.signal, margin, "edge") for one in examples], dtype="f4")
     signals = [jax.device_put(pad_to(lead, _POINTS)) for lead in joined]
-    encoding = encode_leads(weights, signals, present)
+    encoding = encode_leads(layers, signals, present)
     points, logit = find_candidates(encoding)
     rough, count = pad_to(np.rint(points).astype(np.int32), _BEATS), np.int32(len(points))
     cut = [cut_complexes(lead, np.int32(joined.shape[1]), rough, count)[0] for lead in signals]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hthroughput.holter.morphology.context import VERDICTS
 from hthroughput.holter.weights import load_weights, model_digest
+from hthroughput.kernels import encoder
 from hthroughput.kernels.classifier import LAYERS, RHYTHMS, TYPES, code_lead, read_sequence, sweep
 from training.fitting import Model, initial_weights
 from training.morphology.candidates import Candidates, describe
@@ -77,7 +78,9 @@ def losses(weights: Model, batch: dict[str, jax.Array]) -> dict[str, jax.Array]:
 def _read_candidates(held_out: int | None, number: int, models: str) -> list[Candidates]:
     path = FOLDER / f"candidates-{held_out}-{model_digest('encoder', models)}" / f"{number}.pickle"
     if not path.exists():
-        found = list(describe(load_weights("encoder", models), read_shard(held_out, number)))
+        found = list(
+            describe(load_weights("encoder", models, encoder.arrange), read_shard(held_out, number))
+        )
         path.parent.mkdir(parents=True, exist_ok=True)
         path.with_suffix(".partial").write_bytes(pickle.dumps(found))
         path.with_suffix(".partial").replace(path)

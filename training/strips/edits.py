@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 from scipy.signal import firwin, lfilter, resample_poly
 
-from hthroughput.kernels.encoder import FRAME, FRAMES_PER_SECOND
+from hthroughput.kernels.frames import FRAME, FRAMES_PER_SECOND
 from hthroughput.settings import FS
 from hthroughput.signal.filters import Signal
 from training.strips import strip as label

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, lfilter, resample_poly, sosfilt
 
-from hthroughput.kernels.encoder import FRAME
+from hthroughput.kernels.frames import FRAME
 from hthroughput.settings import FS
 from hthroughput.signal.filters import Signal
 from training import corpus

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from hthroughput.kernels.encoder import FRAME
+from hthroughput.kernels.frames import FRAME
 from hthroughput.signal.filters import Signal
 from training.strips.strip import PACED, SINUS, N, Rng, Strip, V
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
-from hthroughput.kernels.encoder import FRAME, FRAMES_PER_SECOND
+from hthroughput.kernels.frames import FRAME, FRAMES_PER_SECOND
 from hthroughput.scoring.reference import Reference, read_reference
 from hthroughput.scoring.spans import Spans, inside, union
 from hthroughput.settings import FS

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hthroughput.kernels.encoder import FRAME, FRAMES_PER_SECOND
+from hthroughput.kernels.frames import FRAME, FRAMES_PER_SECOND
 from hthroughput.settings import FS
 from hthroughput.signal.filters import Signal
 from hthroughput.signal.gaps import runs

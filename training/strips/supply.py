@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hthroughput.kernels.encoder import CELL, FRAME, FRAMES_PER_SECOND
+from hthroughput.kernels.frames import CELL, FRAME, FRAMES_PER_SECOND
 from hthroughput.scoring.reference import read_reference
 from hthroughput.scoring.spans import inside
 from hthroughput.settings import FS

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from hthroughput.codes import BeatType
-from hthroughput.kernels.encoder import FRAME
+from hthroughput.kernels.frames import FRAME
 from hthroughput.settings import FS
 from training import corpus
 from training.corpus import ALARM_SECONDS

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.holter.beats.encoding import Encoding
-from hthroughput.kernels.encoder import FRAME
+from hthroughput.kernels.frames import FRAME
 from hthroughput.settings import FS
 
 Points = NDArray[np.float64]

@@ -14,9 +14,10 @@ from hthroughput.holter.beats.fiducials import choose_peaks
 from hthroughput.holter.beats.readings import Readings
 from hthroughput.holter.morphology.context import describe_context, describe_leads
 from hthroughput.holter.weights import load_weights
+from hthroughput.kernels import encoder
 from hthroughput.kernels.classifier import CODE, REACH, RHYTHMS, TYPES, add_codes, read_codes
 from hthroughput.kernels.complexes import cut_complexes
-from hthroughput.kernels.encoder import CELL, FRAME
+from hthroughput.kernels.frames import CELL, FRAME
 from hthroughput.kernels.layers import Weights
 from hthroughput.kernels.tiles import pad_to
 from hthroughput.settings import FS
@@ -34,7 +35,9 @@ _VOTERS = 1
 def read_block(block: Block, models: str) -> Readings:
     """The beats of a block and its context, and what both networks say of them and of its time."""
     signals = [trace.on_device() for trace in block.traces]
-    encoding = encode_leads(load_weights("encoder", models), signals, recorded_frames(block))
+    encoding = encode_leads(
+        load_weights("encoder", models, encoder.arrange), signals, recorded_frames(block)
+    )
     rough, logit = find_candidates(encoding)
     tall = (
         encoding.height.max(axis=0)[(rough // (FRAME * CELL)).astype(np.intp)] > _LEAST_MILLIVOLTS

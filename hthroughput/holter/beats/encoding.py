@@ -9,16 +9,14 @@ from jax import Array
 from numpy.typing import NDArray
 
 from hthroughput.kernels.encoder import (
-    CELL,
     CELL_OUTPUTS,
-    FRAME,
     FRAME_OUTPUTS,
-    FRAMES_PER_SECOND,
+    Layers,
     add_lead,
     empty_sums,
     read_sums,
 )
-from hthroughput.kernels.layers import Weights
+from hthroughput.kernels.frames import CELL, FRAME, FRAMES_PER_SECOND
 from hthroughput.kernels.tiles import pad_to
 from hthroughput.signal.blocks import Block
 
@@ -54,20 +52,24 @@ def recorded_frames(block: Block) -> NDArray[np.bool_]:
     return present
 
 
-def encode_leads(
-    weights: Weights, signals: Sequence[Array], present: NDArray[np.bool_]
-) -> Encoding:
+def encode_leads(layers: Layers, signals: Sequence[Array], present: NDArray[np.bool_]) -> Encoding:
     """Encode as many frames of each signal as `present` has."""
-    frames, sums = present.shape[1], _empty_sums(len(signals[0]))
-    count, leads = np.int32(frames), []
+    cells, sums = present.shape[1] // CELL, _empty_sums(len(signals[0]))
+    count, leads = np.int32(cells), []
     for signal, recorded in zip(signals, present, strict=True):
-        mask = pad_to(recorded.astype(np.float32), len(signal) // FRAME)
-        sums, trust, by_cell = add_lead(weights, sums, signal, mask, count)
-        leads.append((trust, by_cell))
-    by_frame, by_cell = map(np.asarray, read_sums(weights, sums, count))
+        sums, own = add_lead(layers, sums, signal, pad_to(recorded, len(signal) // FRAME), count)
+        leads.append(own)
+    by_frame, by_cell = (np.asarray(x)[..., :cells] for x in read_sums(layers, sums, count))
+    by_lead = np.array([np.asarray(own)[:, :cells] for own in leads])
     return Encoding(
-        dict(zip(FRAME_OUTPUTS, by_frame[:frames].T, strict=True)),
-        dict(zip(CELL_OUTPUTS, by_cell[: frames // CELL].T, strict=True)),
-        np.array([np.asarray(trust)[:frames] for trust, _ in leads]),
-        *np.array([np.asarray(cells)[: frames // CELL] for _, cells in leads]).transpose(2, 0, 1),
+        dict(zip(FRAME_OUTPUTS, _in_time(by_frame.swapaxes(0, 1)), strict=True)),
+        dict(zip(CELL_OUTPUTS, by_cell, strict=True)),
+        _in_time(by_lead[:, :CELL]),
+        noisy=by_lead[:, CELL],
+        height=by_lead[:, CELL + 1],
     )
+
+
+def _in_time(rows: Floats) -> Floats:
+    """From (rows, place in the cell, cells) to (rows, frames)."""
+    return np.stack(list(rows.swapaxes(0, 1)), axis=2).reshape(len(rows), -1)

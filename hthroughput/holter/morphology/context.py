@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from hthroughput.holter.beats.encoding import Encoding, Floats
 from hthroughput.holter.stretches import span_means
-from hthroughput.kernels.encoder import CELL, FRAME
+from hthroughput.kernels.frames import CELL, FRAME
 from hthroughput.settings import FS
 
 Points = NDArray[np.float64]
