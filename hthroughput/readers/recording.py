@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, time
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,7 @@ class Recording:
         return self.n_samples / self.fs
 
 
+@cache
 def missing_value(dtype: str | np.dtype[Any]) -> float:
     """The value that marks a missing sample: the lowest integer, or NaN."""
     return np.iinfo(dtype).min if np.issubdtype(dtype, np.integer) else np.nan
@@ -61,7 +63,7 @@ def to_millivolts(samples: Samples, lead: Lead) -> NDArray[np.float32]:
     precision = np.float32 if samples.itemsize <= 2 else np.float64
     scaled = np.subtract(samples, lead.baseline, dtype=precision)
     scaled *= 1 / lead.gain
-    if not np.issubdtype(samples.dtype, np.integer):
+    if samples.dtype.kind not in "iu":
         scaled[~(np.abs(scaled) < 1e12)] = np.nan
     elif samples.size and samples.min() == missing_value(samples.dtype):
         scaled[samples == missing_value(samples.dtype)] = np.nan

@@ -6,13 +6,14 @@ exceed the whole analysis of a short record, and it reads a lost chunk as fill v
 
 import json
 import math
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numcodecs import CRC32C, Blosc, blosc
+from numcodecs import CRC32C, Blosc
 from numpy.typing import NDArray
 
 METADATA = "zarr.json"
@@ -20,7 +21,9 @@ METADATA = "zarr.json"
 BLOSC = Blosc("zstd", clevel=1, shuffle=Blosc.BITSHUFFLE, blocksize=1 << 19)
 _CHECKSUM = CRC32C()
 # A short record has a hundred arrays of less than this, on which compression saves next to nothing.
-_PLAIN_BYTES = 512
+_PLAIN_BYTES = 2048
+# Blosc's header: its versions and flags, which here say "not compressed", and four sizes.
+_PLAIN, _HEADER = b"\2\1\x92", struct.Struct("<3sB3L")
 
 
 @dataclass(frozen=True)
@@ -105,8 +108,11 @@ class Grid:
 
 
 def _encode(chunk: NDArray[Any]) -> bytes:
-    small = 0 < chunk.nbytes <= _PLAIN_BYTES
-    packed: bytes = blosc.compress(chunk, b"zstd", 0, 0) if small else BLOSC.encode(chunk)
+    if 0 < (size := chunk.nbytes) <= _PLAIN_BYTES:
+        header = _HEADER.pack(_PLAIN, chunk.itemsize, size, size, size + _HEADER.size)
+        packed = header + chunk.tobytes()
+    else:
+        packed = BLOSC.encode(chunk)
     return packed + _CHECKSUM.checksum(packed).to_bytes(4, "little")
 
 

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numcodecs import Blosc
 
-from hthroughput.store.chunks import BLOSC
-
+# Four times as quick as the results' codec, both ways, for a fifth more room.
+_BLOSC = Blosc("lz4", shuffle=Blosc.SHUFFLE)
 # Compressing less than this takes more time than it is worth.
 _PLAIN_BYTES = 2048
 
@@ -19,21 +20,21 @@ def pack(values: Mapping[str, Any]) -> bytes:
         if not isinstance(value, np.ndarray):
             plain[name] = value.item() if isinstance(value, np.generic) else value
             continue
-        flat = np.ascontiguousarray(value).reshape(-1)
-        contents.append(flat.tobytes() if flat.nbytes < _PLAIN_BYTES else BLOSC.encode(flat))
-        arrays.append((name, value.dtype.str, value.shape, flat.nbytes, len(contents[-1])))
+        size = value.nbytes
+        contents.append(value.tobytes() if size < _PLAIN_BYTES else _BLOSC.encode(value.ravel()))
+        arrays.append((name, value.dtype.str, value.shape, size, len(contents[-1])))
     return b"".join([json.dumps([plain, arrays]).encode(), b"\n", *contents])
 
 
 def unpack(packed: bytes) -> dict[str, Any]:
     """What `pack` was given, with read-only arrays, and tuples for lists."""
     start = packed.index(b"\n") + 1
-    plain, arrays = json.loads(packed[:start])
+    plain, arrays = json.loads(packed[:start].decode())
     values = {name: _tuples(value) for name, value in plain.items()}
     for name, dtype, shape, unpacked_size, size in arrays:
         content = packed[start : start + size]
-        raw = content if unpacked_size < _PLAIN_BYTES else bytes(BLOSC.decode(content))
-        values[name] = np.frombuffer(raw, dtype).reshape(shape)
+        raw = content if unpacked_size < _PLAIN_BYTES else _BLOSC.decode(content)
+        values[name] = np.ndarray(shape, dtype, raw)
         start += size
     return values
 

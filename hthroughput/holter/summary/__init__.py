@@ -71,7 +71,7 @@ def summarise(
     return summary | {
         "empty": empty,
         "leads": _describe_leads(arrays, lead_names),
-        "hourly": {name: _column(hourly[name], kind) for name, kind in HOURLY.items()},
+        "hourly": _table(np.array([hourly[name] for name in HOURLY]), HOURLY),
         "episodes": _episode_table(episodes, lead_names),
         "methods": describe_methods(arrays, recording.fs, settings),
     }
@@ -128,7 +128,7 @@ def _qrs_figures(tachogram: Tachogram, arrays: Arrays, fs: float) -> Figures:
 
 def _describe_leads(arrays: Arrays, lead_names: Sequence[str]) -> list[dict[str, Any]]:
     levels = arrays.get("st_level_uv", np.empty((len(lead_names), 0)))
-    medians = _column(np.array(list(map(median, levels))), float)
+    medians = _table(np.array([list(map(median, levels))]), {"level": float})["level"]
     return [
         {"name": name, "quality": _quality_shares(quality), "st_level_uv": level}
         for name, quality, level in zip(lead_names, arrays["quality"], medians, strict=True)
@@ -144,15 +144,20 @@ def _episode_table(
     episodes: dict[str, Episodes], lead_names: Sequence[str]
 ) -> dict[str, list[Any]]:
     """All kinds in one table, in order of time."""
-    kinds = [kind for kind, found in episodes.items() for _ in found.start_s]
-    columns = np.concatenate(list(episodes.values()), axis=1)
+    kinds = [kind for kind, found in episodes.items() for _ in range(len(found.start_s))]
+    if not kinds:
+        return {name: [] for name in ("kind", *Episodes._fields)}
+    columns = np.concatenate([found for found in episodes.values() if len(found.start_s)], axis=1)
     order = np.argsort(columns[0], kind="stable")
     types = EPISODES | {"lead": lambda lead: lead_names[int(lead)]}
-    return {"kind": [kinds[n] for n in order]} | {
-        name: _column(column[order], types[name])
-        for name, column in zip(Episodes._fields, columns, strict=True)
+    typed = {name: types[name] for name in Episodes._fields}
+    return {"kind": [kinds[n] for n in order]} | _table(columns[:, order], typed)
+
+
+def _table(
+    columns: NDArray[Any], kinds: Mapping[str, Callable[[float], Any]]
+) -> dict[str, list[Any]]:
+    return {
+        name: [None if math.isnan(value) else kind(value) for value in column]
+        for (name, kind), column in zip(kinds.items(), columns.round(3).tolist(), strict=True)
     }
-
-
-def _column(values: NDArray[Any], kind: Callable[[float], Any]) -> list[Any]:
-    return [None if math.isnan(value) else kind(value) for value in values.round(3).tolist()]

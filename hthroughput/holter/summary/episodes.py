@@ -1,6 +1,7 @@
 """The episodes of a record, of the timeline and beside it: listed and counted."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,13 +53,14 @@ def _episodes(start_s: Floats, stop_s: Floats, **known: Floats) -> Episodes:
 
 def list_episodes(tachogram: Tachogram, arrays: Arrays) -> dict[str, Episodes]:
     """The episodes of every one of `KINDS`."""
-    found = {}
+    found = dict.fromkeys(KINDS, _NONE)
+    rhythms, events = set(tachogram.rhythms.tolist()), set(tachogram.event_kinds.tolist())
     for name, kind in KINDS.items():
-        if isinstance(kind.code, Rhythm):
+        if isinstance(kind.code, Rhythm) and kind.code in rhythms:
             found[name] = _of_timeline(tachogram, arrays, kind.code)
-        elif isinstance(kind.code, EventKind):
+        elif isinstance(kind.code, EventKind) and kind.code in events:
             found[name] = _beside_timeline(tachogram, arrays, kind.code)
-        else:
+        elif kind.code is None and len(tachogram.pauses):
             pauses = np.arange(len(tachogram.pauses))
             confidence = _optional(arrays, "pause_confidence", pauses)
             found[name] = _episodes(*tachogram.pauses.T, confidence=confidence)
@@ -75,8 +77,6 @@ def _optional(arrays: Arrays, name: str, rows: NDArray[np.intp]) -> Floats:
 
 def _of_timeline(tachogram: Tachogram, arrays: Arrays, rhythm: Rhythm) -> Episodes:
     pieces = np.flatnonzero(tachogram.rhythms == rhythm)
-    if not len(pieces):
-        return _NONE
     starts, stops = tachogram.starts[pieces], tachogram.stops[pieces]
     opens = np.ones(len(pieces), bool)
     if rhythm == Rhythm.AFIB:
@@ -97,8 +97,6 @@ def _of_timeline(tachogram: Tachogram, arrays: Arrays, rhythm: Rhythm) -> Episod
 
 def _beside_timeline(tachogram: Tachogram, arrays: Arrays, kind: EventKind) -> Episodes:
     rows = np.flatnonzero(tachogram.event_kinds == kind)
-    if not len(rows):
-        return _NONE
     starts, stops = tachogram.events[rows].T
     names = ("confidence", "lead", "extreme_uv", "degree")
     known = {name: _optional(arrays, f"event_{name}", rows) for name in names}
@@ -124,6 +122,17 @@ def _rates(beats: NDArray[Any], intervals: NDArray[Any], seconds: Floats) -> dic
 
 def episode_figures(name: str, episodes: Episodes, readable_s: float) -> Figures:
     """The count, total time and longest of one kind's episodes, and what else the kind has."""
+    if not len(episodes.seconds):
+        return _without_episodes(name, bool(readable_s))
+    return _figures(name, episodes, readable_s)
+
+
+@cache
+def _without_episodes(name: str, readable: bool) -> Figures:
+    return _figures(name, _NONE, float(readable))
+
+
+def _figures(name: str, episodes: Episodes, readable_s: float) -> Figures:
     key, none = name.lower(), none_found(KINDS[name].noun)
 
     def most(values: Floats) -> float | Empty:

@@ -36,7 +36,8 @@ def hourly_table(
     low, mean, high = tachogram.rates_between(edges)
 
     def count(times: Floats) -> Floats:
-        return np.diff(np.searchsorted(times, edges)).astype(float)
+        before = times.searchsorted(edges)
+        return np.subtract(before[1:], before[:-1], dtype=float)
 
     has_beats = count(tachogram.times[tachogram.readable]) > 0
     unknown = np.full(len(hours), np.nan)

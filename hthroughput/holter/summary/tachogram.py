@@ -1,7 +1,7 @@
 """A record's beats and rhythm on one time axis, with what may be counted where."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,9 @@ class Tachogram:
         lost = ((quality == Quality.MISSING) | (quality == Quality.FLAT)).all(axis=0)
         lost = np.flatnonzero(lost)
         # An asystole is flat too, but the findings have told it from a detached lead.
-        paused = np.isin(arrays["beat_sample"][:-1], arrays["pause_start"])
+        paused = np.zeros(len(self.intervals), bool)
+        if len(self.pauses):
+            paused = np.isin(arrays["beat_sample"][:-1], arrays["pause_start"])
         self.unbroken: Mask = self.clear_of(Rhythm.NOISE, Rhythm.VF) & (
             paused | ~self._touches(lost, lost + 1)
         )
@@ -78,6 +80,8 @@ class Tachogram:
 
     def clear_of_events(self, *kinds: EventKind) -> Mask:
         """For each interval, whether it touches no episode of these kinds."""
+        if not len(self.events):
+            return np.ones(len(self.intervals), bool)
         return ~self._touches(*np.sort(self.events[_among(self.event_kinds, kinds)], axis=0).T)
 
     def _touches(self, starts: NDArray[Any], stops: NDArray[Any]) -> Mask:
@@ -133,6 +137,9 @@ class Tachogram:
 
 def _among(codes: NDArray[np.uint8], chosen: Sequence[int]) -> Mask:
     """As `np.isin`, whose overhead would be much of a short record's summary."""
-    wanted = np.zeros(256, bool)
-    wanted[list(chosen)] = True
-    return wanted[codes]
+    return _table(tuple(chosen))[codes]
+
+
+@cache
+def _table(chosen: tuple[int, ...]) -> Mask:
+    return np.isin(np.arange(256), chosen)

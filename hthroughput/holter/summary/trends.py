@@ -1,6 +1,7 @@
 """The figures that sum up the trends of PR, QT and the ST level."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,8 @@ _LEAST_RR_RANGE_MS = 100
 
 def median(values: NDArray[Any]) -> float:
     """The median of the values that are defined; NaN if none is."""
-    known = np.sort(values[np.isfinite(values)])
+    known = values[np.isfinite(values)]
+    known.sort()
     return float(known[len(known) // 2] + known[~(len(known) // 2)]) / 2 if len(known) else np.nan
 
 
@@ -62,5 +64,5 @@ def medians_between(arrays: Arrays, edges: Floats) -> dict[str, Floats]:
     """Each trend's median over the windows that begin between each edge and the next."""
     if "qt_ms" not in arrays:
         return dict.fromkeys(TRENDS, np.full(len(edges) - 1, np.nan))
-    cuts = np.searchsorted(arrays["interval_window"], edges[1:-1])
-    return {name: np.array(list(map(median, np.split(arrays[name], cuts)))) for name in TRENDS}
+    cuts = list(pairwise([0, *arrays["interval_window"].searchsorted(edges[1:-1]).tolist(), None]))
+    return {name: np.array([median(arrays[name][a:b]) for a, b in cuts]) for name in TRENDS}
