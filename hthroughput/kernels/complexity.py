@@ -4,6 +4,7 @@ A band-limited ECG crosses its threshold a few dozen times in a window of a thou
 the parse steps through runs of equal symbols instead of through symbols.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -11,12 +12,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Int16, UInt32
 
-from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.tiles import map_tiles, repeat
-from hthroughput.kernels.windows import map_windows, tally_two
+from hthroughput.kernels.loops import extremes, loop_kernel, map_items, tallies
+from hthroughput.kernels.tiles import map_tiles, repeat, take_rows
 
-_TILE = 16
-_RUNS_PER_TILE = 16_384
+_STRINGS_PER_TILE = 32
 
 
 def binarise(window: Float[Array, " n"], levels: Float[Array, "3"]) -> Bool[Array, " n"]:
@@ -26,19 +25,18 @@ def binarise(window: Float[Array, " n"], levels: Float[Array, "3"]) -> Bool[Arra
 
 
 def _threshold(window: Array, levels: Array) -> tuple[Array, Array]:
-    near_level, near_share, threshold_level = levels
-    mean = jnp.mean(window)
-    x, top, bottom = window - mean, jnp.max(window) - mean, jnp.min(window) - mean
-    above, below = tally_two((x > 0) & (x < near_level * top), (x < 0) & (x > near_level * bottom))
-    lifted = threshold_level * jnp.where(below < above, bottom, top)
-    return mean, jnp.where(above + below < near_share * len(x), 0, lifted)
+    near_level, near_share, threshold_level = jnp.unstack(levels)
+    mean = window.sum() / len(window)
+    x, bottom, top = (value - mean for value in (window, *extremes(window, window)))
+    above, below = tallies((x > 0) & (x < near_level * top), (x < 0) & (x > near_level * bottom))
+    lifted = threshold_level * lax.select(below < above, bottom, top)
+    few = (above + below).astype(jnp.float32) < near_share * len(x)
+    return mean, lax.select(few, np.float32(0), lifted)
 
 
 def pack(bits: Bool[Array, " n"]) -> UInt32[Array, " words"]:
     """Thirty-two bits to a word, the first the lowest."""
-    values = jnp.where(
-        bits.reshape(-1, 32), 1 << np.arange(32, dtype=np.uint32)[None], np.uint32(0)
-    )
+    values = bits.reshape(-1, 32).astype(jnp.uint32) << np.arange(32, dtype=np.uint32)[None]
     return lax.reduce(values, np.uint32(0), lax.bitwise_or, (1,))
 
 
@@ -75,7 +73,7 @@ def find_runs(packed: UInt32[Array, "strings words"], symbols: int) -> Runs:
     return Runs(ends, skips, lax.population_count(ends).astype(jnp.int32).sum(axis=0))
 
 
-@jit_kernel("length", "step", "decimate")
+@loop_kernel("length", "step", "decimate")
 def sliding_runs(
     signal: Float[Array, " n"],
     first: Int[Array, ""],
@@ -88,12 +86,13 @@ def sliding_runs(
     """The runs of the strings of every `decimate`-th point of `count` windows."""
     symbols = length // decimate
 
-    def string(padded: Array) -> Array:
+    def string(number: Array) -> Array:
+        read = take_rows(signal, first + number * step, (symbols + -symbols % 32) * decimate)
+        padded = lax.slice_in_dim(read, 0, None, decimate)
         mean, threshold = _threshold(padded[:symbols], levels)
         return pack(padded - mean >= threshold)
 
-    read = (symbols + -symbols % 32) * decimate
-    packed = map_windows(lambda x: string(x[::decimate]), signal, first, count, read, step, _TILE)
+    packed = map_items(string, count, len(signal) // step + 1)
     return find_runs(packed, symbols)
 
 
@@ -112,6 +111,16 @@ class _Parse(NamedTuple):
     other: Array
 
 
+def _longest(rows: Array) -> Array:
+    """The maximum down the columns. XLA's own would take the narrow integers one by one."""
+
+    def longer(number: Array, longest: Array) -> Array:
+        return reduce(lax.max, lax.split(take_rows(rows, number * 8, 8), [1] * 8), longest)
+
+    found: Array = lax.fori_loop(0, len(rows) // 8, longer, rows[:1])
+    return found
+
+
 def _read_run(parse: _Parse, length: Int16[Array, "1 strings"]) -> _Parse:
     """Take in each string's next run. One of length zero changes no count.
 
@@ -121,7 +130,7 @@ def _read_run(parse: _Parse, length: Int16[Array, "1 strings"]) -> _Parse:
     of at least this length.
     """
     closed, fresh, sources, same, other = parse
-    copied = sources.max(axis=0, keepdims=True)
+    copied = _longest(sources)
     closes = copied < length
     rest = jnp.where(closes, length - copied - 1, length)
     passes = jnp.where(closes | fresh, same >= rest, sources == length)
@@ -160,7 +169,7 @@ def _count_phrases(runs: Runs, own: Array, capacity: int) -> Array:
         parse, cursor, lengths = state
         return _read_run(parse, lengths), *advance(cursor)
 
-    none = jnp.full((capacity // 2, len(own)), -1, jnp.int16)
+    none = jnp.full((8 * -(-capacity // 16), len(own)), -1, jnp.int16)
     start, before = _Parse(none[:1] + 1, none[:1] < 0, none + 1, none, none), own * 0 - 1
     # An empty run before the first lets a phrase be copied from the string's very start.
     state = start, _Cursor(before, jnp.zeros(len(own), jnp.uint32), before), none[:1] + 1
@@ -172,7 +181,7 @@ def _look_up(table: Array, at: Array) -> Array:
     return table.at[at].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-@jit_kernel("capacity", intricate=True)
+@loop_kernel("capacity")
 def phrase_counts(
     runs: Runs,
     chosen: Int[Array, " most"],
@@ -184,7 +193,7 @@ def phrase_counts(
     The cost is in proportion to `capacity`, the most runs that any may have, and to the most that
     any in its tile has. So like should go with like.
     """
-    size = max(_RUNS_PER_TILE // capacity, 1)
+    size = _STRINGS_PER_TILE
 
     def tile(first: Array) -> Array:
         rows = jnp.minimum(first + jnp.arange(size), count - 1).clip(0)

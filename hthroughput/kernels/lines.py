@@ -1,88 +1,115 @@
-"""Count the pixels on the straight lines between the points of a delay portrait.
+"""Count the pixels on the straight lines between the points of delay portraits.
 
-A line takes as many steps as it is long, so it is cut into strokes of a few steps. Successive
-portraits share most of their lines, and all read one list of strokes.
+A line takes as many steps as it is long, and leaves its last pixel to the next line. A CPU works
+out a stroke of several steps at once, and writes it over the unused steps of the stroke before.
 """
 
+from typing import Any, NamedTuple
+
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.pixels import levels
-from hthroughput.kernels.tiles import put_rows, take_rows, unfused
-from hthroughput.kernels.windows import tally, whole_numbers
+from hthroughput.kernels.loops import first_of, get, loop_kernel, put
+from hthroughput.kernels.pixels import (
+    PIECE,
+    VISITS_PER_TURN,
+    Canvas,
+    Pen,
+    Portraits,
+    count_apart,
+    count_in_turn,
+    mark,
+    visit,
+)
+from hthroughput.kernels.tiles import put_rows, whole_blocks
+from hthroughput.kernels.windows import whole_numbers
 
-STEPS = 4
-STROKES_PER_TILE = 1024
-
-
-def stroke_cells(
-    ends: Float[Array, "4 strokes"],
-    done: Float[Array, " strokes"],
-    limits: Float[Array, "2"],
-    pixels: int,
-) -> Int[Array, "steps strokes"]:
-    """The pixels of the steps that follow `done`, on lines from (x, y) to (x', y') in `ends`.
-
-    Steps past a line's end stay there.
-    """
-    x, y, to_x, to_y = levels(ends, limits[0], limits[1], pixels)
-    size = jnp.maximum(jnp.maximum(jnp.abs(to_x - x), jnp.abs(to_y - y)), 1)
-
-    def cell(step: int) -> Array:
-        along = jnp.minimum(done + step, size)
-        # The quarter keeps a quotient that is whole from being rounded to just below that.
-        row, column = (
-            start + jnp.floor(((stop - start) * along + (size / 2 + 0.25)) / size)
-            for start, stop in ((x, to_x), (y, to_y))
-        )
-        return whole_numbers(row * pixels + column)
-
-    return jnp.stack([cell(step) for step in range(1, STEPS + 1)])
+_STROKE = 16
 
 
-@jit_kernel("delay", "pixels", intricate=True)
+class _Lines(NamedTuple):
+    """Where lines start, with what rounds a step to the nearest pixel, and how each step moves."""
+
+    row: Array
+    column: Array
+    down: Array
+    across: Array
+    steps: Array
+
+
+def _find_lines(level: Array, delay: int) -> _Lines:
+    row, column = level[: -delay - 1], level[delay:-1]
+    down, across = level[1:-delay] - row, level[delay + 1 :] - column
+    steps = lax.max(lax.max(lax.abs(down), lax.abs(across)), 1.0)
+    # The quarter keeps a position that is whole from being rounded to just below that.
+    half = 0.5 + 0.25 / steps
+    return _Lines(row + half, column + half, down / steps, across / steps, whole_numbers(steps))
+
+
+def _cells(lines: _Lines, step: Array, pixels: int) -> Array:
+    row, column = lines.row + lines.down * step, lines.column + lines.across * step
+    return whole_numbers(lax.floor(row) * pixels + lax.floor(column))
+
+
+@loop_kernel("shape")
 def line_pixel_counts(
-    signal: Float[Array, " n"],
-    lines: Int[Array, " strokes"],
-    done: Float[Array, " strokes"],
-    spans: Int[Array, "portraits 2"],
-    limits: Float[Array, "portraits 2"],
-    count: Int[Array, ""],
-    delay: int,
-    pixels: int,
-) -> Float[Array, " portraits"]:
-    """The pixels of the first `count` portraits, each given by its first stroke and its end.
+    signal: Float[Array, " n"], edges: Int[Array, " beats"], count: Int[Array, ""], shape: Portraits
+) -> Int[Array, " portraits"]:
+    """`pixel_counts` with the points joined by lines."""
+    _, longest, delay, pixels = shape
 
-    `lines` has the first sample of each stroke's line, and `done` the steps before the stroke.
-    """
-    ends = [
-        signal.at[lines + lag].get(mode="promise_in_bounds") for lag in (0, delay, 1, delay + 1)
-    ]
+    def draw_whole(image: Array, level: Array, points: Array) -> Any:
+        lines = _find_lines(level, delay)
+        steps = jnp.where(
+            first_of(longest, points - 1), lines.steps, first_of(longest, points).astype(jnp.int32)
+        )
 
-    def strokes(first: Array) -> tuple[Array, Array]:
-        columns = [take_rows(column, first, STROKES_PER_TILE) for column in (*ends, done)]
-        return jnp.stack(columns[:4]), columns[4]
+        def step(number: Array, image: Array) -> Array:
+            return mark(image, _cells(lines, number.astype(jnp.float32), pixels), number < steps)
 
-    def portrait(number: Array, counts: Array) -> Array:
-        (start, stop), own = spans[number], limits[number]
+        return lax.fori_loop(0, pixels, step, image)
 
-        def cells(ends: Array, done: Array, left: Array) -> Array:
-            used = jnp.arange(STROKES_PER_TILE)[None] < left
-            return jnp.where(used, stroke_cells(ends, done, own, pixels), pixels**2)
+    def draw(canvas: Canvas, notes: Any, level: Array, first: Array, points: Array) -> Any:
+        lines = _find_lines(level, delay)
 
-        def draw(tile: Array, image: Array) -> Array:
-            first = start + tile * STROKES_PER_TILE
-            at = unfused(
-                count > 0, cells, *unfused(count > 0, strokes, first), stop - first
-            ).ravel()
-            return image.at[at].set(True, mode="promise_in_bounds", wrap_negative_indices=False)
+        def stroke(state: Any) -> Any:
+            cells, starts, number, done, start = state
+            own = _Lines._make(get(column, number & (PIECE - 1)) for column in lines)
+            steps = lax.add(np.arange(_STROKE, dtype=np.float32), done.astype(jnp.float32))
+            cells = put_rows(
+                cells,
+                _cells(own, steps, pixels).astype(jnp.uint32),
+                (start + done).astype(jnp.uint32),
+            )
+            starts = put(starts, number & (PIECE - 1), start)
+            ended = done + _STROKE >= own.steps
+            return (
+                cells,
+                starts,
+                number + ended.astype(jnp.int32),
+                lax.select(ended, 0, done + _STROKE),
+                lax.select(ended, start + own.steps, start),
+            )
 
-        x, y = (levels(column[start], own[0], own[1], pixels) for column in ends[:2])
-        image = jnp.zeros(pixels**2 + 1, bool).at[(x * pixels + y).astype(jnp.int32)].set(True)
-        tiles = (stop - start + STROKES_PER_TILE - 1) // STROKES_PER_TILE
-        image = lax.fori_loop(jnp.int32(0), tiles, draw, image)
-        return put_rows(counts, tally(image[:-1])[None], number)
+        zero, (cells, firsts) = np.int32(0), notes
+        state = cells, lax.full((PIECE,), 0, jnp.int32), zero, zero, zero
+        cells, starts, _, _, filled = lax.while_loop(lambda state: state[2] < points, stroke, state)
+        firsts = put_rows(firsts, starts + canvas.visits, first)
+        cells = put_rows(cells, lax.full((VISITS_PER_TURN,), pixels**2, jnp.uint32), filled)
+        return visit(canvas, cells, filled), (cells, firsts)
 
-    return lax.fori_loop(jnp.int32(0), count, portrait, jnp.zeros(len(spans), jnp.float32))
+    if whole_blocks():
+        return count_apart(signal, edges, count, shape, draw_whole)
+    notes = (
+        lax.full((PIECE * pixels + _STROKE,), 0, jnp.uint32),
+        lax.full((longest + PIECE,), 0, jnp.int32),
+    )
+    return count_in_turn(
+        signal,
+        edges,
+        count,
+        shape,
+        Pen(draw, lambda notes, point: get(notes[1], point), notes, pixels),
+    )

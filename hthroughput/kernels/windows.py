@@ -1,18 +1,14 @@
 """Sliding windows over a signal, a tile at a time."""
 
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, Real
+from jaxtyping import Array, Float, Int, Real
 
 from hthroughput.kernels.tiles import map_tiles, take_rows
-
-_FOLDS = 5
 
 
 def cut(signal: Real[Array, " n"], starts: Int[Array, " m"], length: int) -> Real[Array, "m _"]:
@@ -26,28 +22,6 @@ def embed(
     """The delay embedding: row k is (x[k], x[k + delay], ...)."""
     points = len(window) - (dimension - 1) * delay
     return jnp.stack([window[axis * delay :][:points] for axis in range(dimension)], axis=1)
-
-
-def total(values: Float[Array, " n"]) -> Float[Array, ""]:
-    """The sum. XLA writes out whatever it reduces, so parts are first added in the fused loop."""
-    size = len(values) // _FOLDS
-    folded = reduce(jnp.add, (values[part * size :][:size] for part in range(_FOLDS)))
-    rest = values[_FOLDS * size :]
-    return folded.sum() + rest.sum() if len(rest) else folded.sum()
-
-
-def tally(mask: Bool[Array, " n"]) -> Float[Array, ""]:
-    """How many are true. Sums of floats are the ones that XLA vectorises, and exact up to 2**24."""
-    return total(mask.astype(jnp.float32))
-
-
-def tally_two(one: Bool[Array, " n"], other: Bool[Array, " n"]) -> tuple[Array, Array]:
-    """Two tallies, in one pass if a float has the digits for both."""
-    if len(one) >= 4096:
-        return tally(one), tally(other)
-    both = total(jnp.where(one, np.float32(1), 0) + jnp.where(other, np.float32(4096), 0))
-    second = jnp.floor(both / 4096)
-    return both - 4096 * second, second
 
 
 def whole_numbers(values: Float[Array, " n"]) -> Int[Array, " n"]:

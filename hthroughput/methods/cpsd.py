@@ -47,12 +47,14 @@ def find_reference(block: Block, trace: Trace, settings: CpsdSettings) -> Refere
     for tried in (replace(windows, count=min(windows.count, _FIRST_TRY)), windows):
         filled = tried.mask(trace, _compare(trace, tried, None, settings)[0])
         normal = (filled >= 0) & (filled / settings.bins**2 <= settings.reference_filled_max)
-        for start in tried.starts[:-1][normal[:-1] & normal[1:]]:
-            signal = trace.band(Band.of(settings))[start:]
-            first = portrait_counts(signal[: tried.length], settings)
-            second = portrait_counts(signal[tried.step :][: tried.length], settings)
+        for start in tried.starts[:-1][normal[:-1] & normal[1:]].tolist():
+            pair = [replace(tried, first=at, count=1) for at in (start, start + tried.step)]
+            first, second = map(
+                np.asarray, [_compare(trace, one, None, settings)[2] for one in pair]
+            )
             if difference := int(np.count_nonzero(first != second)):
-                return Reference(int(block.start * FS + start) // tried.step, first, difference)
+                number = (block.start * FS + start) // tried.step
+                return Reference(number, first.astype(np.int32), difference)
     return None
 
 
@@ -65,7 +67,7 @@ def measure(
     counts = [_compare(trace, windows, reference, settings) for trace, reference in leads]
     return np.stack(
         [
-            windows.mask(trace, np.stack(own, axis=1))
+            windows.mask(trace, np.stack(own[:2], axis=1))
             for trace, own in zip(block.traces, counts, strict=True)
         ]
     )
@@ -111,11 +113,11 @@ def _windows(block: Block, settings: CpsdSettings, extra: int = 0) -> Windows:
 
 def _compare(
     trace: Trace, windows: Windows, reference: Reference | None, settings: CpsdSettings
-) -> tuple[Array, Array]:
-    counts: tuple[Array, Array] = difference_counts(
+) -> tuple[Array, Array, Array]:
+    counts: tuple[Array, Array, Array] = difference_counts(
         trace.on_device(Band.of(settings)),
         *windows.place,
-        reference.counts.ravel() if reference else np.zeros(settings.bins**2, np.int32),
+        reference.counts if reference else np.zeros(settings.bins**2, np.int32),
         windows.length,
         windows.step,
         points(settings.delay_seconds),

@@ -4,7 +4,9 @@ Samples are small whole numbers with a power-of-two range, so that scaling them 
 and the comparison can be exact too.
 """
 
+import os
 from functools import partial
+from unittest.mock import patch
 
 import jax
 import numpy as np
@@ -13,13 +15,20 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from hthroughput.kernels import boxes, complexity, embedding, histograms, troughs
+from hthroughput.kernels.lines import line_pixel_counts
+from hthroughput.kernels.pixels import Portraits, pixel_counts
 from hthroughput.methods import cm_sht, der_euc, index_j
 from hthroughput.settings import DerEucSettings, IndexJSettings
 from tests import plain
 
 seeds = st.integers(0, 2**32 - 1)
+WAYS = ["tiles", "blocks"]
 ZERO = np.array(0, np.int32)
 ONE = np.array(1, np.int32)
+
+
+def running(way):
+    return patch.dict(os.environ, HTHROUGHPUT_KERNELS=way)
 
 
 def wave(seed, length):
@@ -39,17 +48,22 @@ def test_visit_counts(seed, shape):
     np.testing.assert_array_equal(counts, plain.phase_space_matrix(window, *shape).ravel())
 
 
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(("length", "step"), [(600, 100), (300, 203)])
 @given(seeds)
 @settings(max_examples=25)
-def test_difference_counts_of_sliding_windows(seed):
-    signal = wave(seed, 3000)
+def test_difference_counts_of_sliding_windows(way, length, step, seed):
+    signal = wave(seed, 5000)
     signal[::300] = 512
-    matrices = [plain.phase_space_matrix(signal[k * 100 :][:600]).ravel() for k in range(21)]
-    filled, different = histograms.difference_counts(
-        signal, ZERO, np.array(21, np.int32), matrices[3].astype(np.int32), 600, 100, 50, 40
-    )
+    signal[1000] = 1024
+    matrices = [plain.phase_space_matrix(signal[k * step :][:length]).ravel() for k in range(21)]
+    with running(way):
+        filled, different, last = histograms.difference_counts(
+            signal, ZERO, np.array(21, np.int32), matrices[3].astype(np.int32), length, step, 50, 40
+        )
     assert filled[:21].tolist() == [np.count_nonzero(m) for m in matrices]
     assert different[:21].tolist() == [np.count_nonzero(m - matrices[3]) for m in matrices]
+    np.testing.assert_array_equal(last, matrices[-1])
 
 
 @given(seeds)
@@ -119,6 +133,24 @@ def test_pixel_counts(lines, seed):
     assert found[0].tolist() == [
         plain.black_boxes(signal[a:b], lines=lines) if 5 < b - a <= 7500 else -1
         for a, b in zip(edges, edges[2:], strict=False)
+    ]
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("lines", [False, True])
+@given(seeds)
+@settings(max_examples=6)
+def test_pixel_counts_as_the_scale_comes_and_goes(way, lines, seed):
+    rng = np.random.default_rng(seed)
+    signal = wave(seed, 4000).clip(-256, 256)
+    edges = np.cumsum(rng.choice([2, 9, 70, 130, 262], 13)).astype(np.int32)
+    signal[edges], signal[edges + 1] = -256, rng.choice([256, 256, 768], len(edges))
+    kernel = line_pixel_counts if lines else pixel_counts
+    with running(way):
+        found = kernel(signal, edges, np.array(10, np.int32), Portraits(3, 500, 5, 64))
+    assert found.tolist() == [
+        plain.black_boxes(signal[a:b], pixels=64, lines=lines) if b - a <= 500 else 0
+        for a, b in zip(edges, edges[3:], strict=False)
     ]
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import re
 
 import jax
 import numpy as np
@@ -10,14 +11,13 @@ import pytest
 import hthroughput.kernels
 from benchmarks.speed.traffic import Traffic, stalls
 from hthroughput.holter.pipeline import analyse_recording
-from hthroughput.kernels.compiling import Kernel
+from hthroughput.kernels.compiling import Kernel, jit_kernel
+from hthroughput.kernels.tiles import repeat, unfused
 from hthroughput.readers.array import from_array
 from hthroughput.settings import Settings
 from hthroughput.synthetic import generate
 
 SCRIPT = [("ectopic", 70), ("vt", 6), ("af", 40), ("pause", 4), ("missing", 3), ("vf", 12)]
-# Not in the default analysis: its lines differ too much in length for fixed shapes.
-RAGGED = "hthroughput.kernels.lines.line_pixel_counts"
 
 
 def find_kernels():
@@ -59,12 +59,27 @@ def test_lowers_for_cuda_at_full_precision_and_never_waits_for_the_host(calls, i
         line for line in program.splitlines() if "dot_general " in line or "convolution(" in line
     ]
     assert all("HIGHEST" in line for line in products)
-    assert bool(stalls(kernel, calls[kernel])) == (name == RAGGED)
+    assert not stalls(kernel, calls[kernel])
 
 
-def test_in_tiles_the_same_check_finds_what_would_stall_a_gpu(calls):
-    kernel = KERNELS["hthroughput.kernels.pixels.pixel_counts"]
-    assert stalls(kernel, calls[kernel]) == {"while", "cond", "scatter"}
+def test_in_tiles_the_same_check_finds_what_would_stall_a_gpu():
+    @jit_kernel()
+    def kernel(marks, count):
+        def mark(number, marks):
+            return unfused(count > 0, lambda at: marks.at[at].set(True), number + np.arange(2))
+
+        return repeat(mark, count, 4, marks)
+
+    assert stalls(kernel, (np.zeros(5, bool), np.int32(3))) == {"while", "cond", "scatter"}
+
+
+@pytest.mark.parametrize("name", ["pixels.pixel_counts", "lines.line_pixel_counts"])
+def test_a_cpu_draws_in_one_function_and_never_copies_the_image(calls, name):
+    """Either fault would make it hundreds of times slower, and change no result."""
+    kernel = KERNELS[f"hthroughput.kernels.{name}"]
+    program = kernel.jitted.lower(*calls[kernel]).compile().as_text()
+    assert "xla_cpu_small_call" in program.split("ENTRY")[1]
+    assert not re.search(r"u32\[\d{4,}\]\S* copy\(", program)
 
 
 def test_whole_blocks_give_what_tiles_give(monkeypatch):
