@@ -107,7 +107,8 @@ def in_one_piece(stage: Callable[..., Any], *operands: Any) -> Any:
     """`stage(*operands)` as one machine function, for loops whose turns do little.
 
     XLA's CPU runtime otherwise starts each operation of each turn by itself. The stage must hold no
-    matrix product, large reduction, scatter or sort, since those call a library.
+    matrix product, large reduction, scatter or sort, since those call a library. It must use
+    every operand, or XLA aborts.
     """
     if whole_blocks():
         return stage(*operands)

@@ -85,6 +85,7 @@ class Trace:
     Attributes:
         gaps: at 250 Hz, true where the lead is missing or holds one value for seconds.
         gap_spans: the (start, stop) points of those.
+        n_samples: how many samples were recorded, at the source's rate.
     """
 
     def __init__(
@@ -101,7 +102,7 @@ class Trace:
         from hthroughput.signal.device import DeviceLead
 
         own = samples[math.ceil(start * fs) - first : math.ceil(stop * fs) - first]
-        self._recorded, self._length = (own, lead), (stop - start) * FS
+        self._recorded, self._length, self.n_samples = (own, lead), (stop - start) * FS, len(own)
         if samples.dtype != np.int16:
             samples, lead = to_millivolts(samples, lead), _MILLIVOLTS
         self.gaps: NDArray[np.bool_] = np.zeros(self._length, bool)
@@ -116,10 +117,10 @@ class Trace:
         self._device = DeviceLead(samples, lead, fs, first, (start, stop), halo, capacity)
         self._bands: dict[Band | None, Array] = {None: self._device.signal}
 
-    @cached_property
-    def source(self) -> Signal:
-        """The samples as recorded, in mV at the source's rate, NaN where missing."""
-        return to_millivolts(*self._recorded)
+    def source(self, at: NDArray[np.intp]) -> Signal:
+        """Those of the block's samples, as recorded but in mV, NaN where missing."""
+        samples, lead = self._recorded
+        return to_millivolts(samples.take(at, mode="clip"), lead)
 
     @cached_property
     def gaps_by_second(self) -> NDArray[np.intp]:

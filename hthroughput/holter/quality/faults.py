@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hthroughput.codes import Quality
@@ -24,9 +23,9 @@ _RAIL_SECONDS = 5
 def find_faults(trace: Trace, block: Block) -> NDArray[np.uint8]:
     """The `Quality` of each second, which is USABLE where there is no such fault."""
     faults = np.full(block.seconds, Quality.USABLE, np.uint8)
-    if not len(trace.source):
+    if not trace.n_samples:
         return faults + np.uint8(Quality.MISSING)
-    probes = trace.source.take(_probed(block.seconds, block.fs, len(trace.source)), mode="clip")
+    probes = trace.source(_probed(block.seconds, block.fs, trace.n_samples))
     broken = trace.gaps_by_second > _HARMLESS_GAP_SECONDS * FS
     if broken.any():
         faults[broken] = Quality.FLAT
@@ -61,5 +60,5 @@ def _find_clipping(probes: NDArray[np.float32], intact: Mask) -> Mask:
 
 
 def _nearby(extreme: np.ufunc, values: NDArray[np.float32]) -> NDArray[np.float32]:
-    windows = sliding_window_view(np.pad(values, _RAIL_SECONDS, "edge"), len(values))
-    return np.asarray(extreme.reduce(windows))
+    around = np.arange(-_RAIL_SECONDS, _RAIL_SECONDS + 1)[:, None] + np.arange(len(values))
+    return np.asarray(extreme.reduce(values.take(around, mode="clip")))
