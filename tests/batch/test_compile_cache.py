@@ -51,12 +51,10 @@ def test_a_kernel_that_another_is_compiling_gives_way_or_is_waited_for(tmp_path,
     assert cache("kernel", None)(-3) == 3
 
 
-def test_stages_that_are_put_off_give_the_same_results(monkeypatch):
-    recording, call, met = (
-        as_recording(generate([("sinus", 20)]).signal, 250),
-        Kernel.__call__,
-        set(),
-    )
+@pytest.mark.parametrize("repeats", [1, 100], ids=["one block", "a survey"])
+def test_stages_that_are_put_off_give_the_same_results(monkeypatch, repeats):
+    recording = as_recording(np.tile(generate([("sinus", 20)]).signal, repeats), 250)
+    call, met = Kernel.__call__, set()
     expected = analyse_recording(recording, (0, 1), Settings()).arrays
 
     def busy_at_first(kernel, *arguments, **named):
