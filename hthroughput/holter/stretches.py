@@ -15,23 +15,28 @@ def best_stretches(
     sign, so it steps from one such place to the next. With `free_ends`, being on at the start or
     the end costs nothing.
     """
-    starts = np.flatnonzero(np.diff(evidence > 0, prepend=evidence[:1] <= 0))
+    favoured, edges = evidence > 0, np.ones(len(evidence) + 1, bool)
+    if not favoured.any():
+        return favoured
+    edges[1:-1] = favoured[1:] != favoured[:-1]
+    (bounds,) = edges.nonzero()
     end_cost = 0 if free_ends else cost
     # By how much the best mask that is on leads the best that is off, after each step.
     leads, lead = [], -end_cost
-    for gain in np.add.reduceat(evidence, starts, dtype=np.float64).tolist():
+    for gain in np.add.reduceat(evidence, bounds[:-1], dtype=np.float64).tolist():
         lead = min(max(lead, -cost), cost) + gain
         leads.append(lead)
     states, on = [], lead > end_cost
     for lead in reversed(leads):
         on = on if abs(lead) <= cost else lead > 0
         states.append(on)
-    return np.repeat(states[::-1], np.diff(starts, append=len(evidence)))
+    return np.array(states[::-1]).repeat(bounds[1:] - bounds[:-1])
 
 
 def span_means(
     values: NDArray[Any], start: NDArray[np.intp], stop: NDArray[np.intp]
 ) -> NDArray[np.float32]:
     """The mean of each `values[start:stop]`; 0 where that is empty."""
-    sums = np.append(0, np.cumsum(values, dtype=np.float64))
+    sums = np.zeros(len(values) + 1)
+    values.cumsum(dtype=np.float64, out=sums[1:])
     return np.asarray((sums[stop] - sums[start]) / np.maximum(stop - start, 1), np.float32)

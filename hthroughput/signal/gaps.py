@@ -12,9 +12,9 @@ DEAD_SECONDS = 2.0
 
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     """The (start, stop) pairs of the stretches where `mask` is true, as an (n, 2) array."""
-    if not mask.any():
-        return np.zeros((0, 2), np.intp)
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def find_gaps(signal: Samples, fs: float) -> NDArray[np.bool_] | None:

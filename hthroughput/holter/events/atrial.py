@@ -25,6 +25,8 @@ def svt_events(
     odds: Odds, flutter: Odds, arrays: Arrays, seconds: float, settings: EventsSettings
 ) -> Iterator[Event]:
     """Runs of S beats that are long and fast enough, and that the odds favour."""
+    if not (odds > 0).any():
+        return
     times = arrays["beat_time"]
     second = np.minimum(times.astype(np.intp), len(odds) - 1)
     open_to_svt = (arrays["rhythm"][second] == Rhythm.N) & (flutter[second] <= 0)

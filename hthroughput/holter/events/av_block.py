@@ -38,6 +38,8 @@ class BlockOdds:
 def block_events(stored: NDArray[np.int8], arrays: Arrays) -> Iterator[Event]:
     """The episodes that `BlockOdds` give. None lies in noise, VT or VF."""
     block, third, lone = stored.T * np.float32(_STEP)
+    if np.maximum(block - _EVEN, 0).sum() < _SURE:
+        return
     readable = np.isin(arrays["rhythm"], (Rhythm.N, Rhythm.AFIB))
     evidence = np.where(readable, np.maximum(block - _EVEN, -_MOST_AGAINST), -_MOST_AGAINST)
     # A P wave that meets a premature ventricular beat is not conducted either.

@@ -61,11 +61,13 @@ def _ventricular_cycles(
     arrays: Arrays, times: Times, seconds: float, period: int, kind: EventKind
 ) -> Iterator[Event]:
     """At least three cycles in which one beat in `period` is ventricular."""
+    ventricular = arrays["beat_type"] == BeatType.V
+    if np.count_nonzero(ventricular) < _FEWEST_CYCLES:
+        return
     before = np.diff(times, prepend=times[0])
     episode = np.searchsorted(arrays["episode_start"], arrays["beat_sample"], "right")
     lost = np.cumsum(np.isin(arrays["episode_rhythm"], (Rhythm.NOISE, Rhythm.VF)))[episode - 1]
     breaks = lost + np.cumsum(before > _LONGEST_SECONDS)
-    ventricular = arrays["beat_type"] == BeatType.V
 
     # One beat of a pattern that was typed wrongly would otherwise lose up to five cycles.
     found = np.flatnonzero(ventricular)
@@ -90,9 +92,11 @@ def _bradycardia(
 ) -> Iterator[Event]:
     """Stretches of a slow rate on good signal, which one pause does not make."""
     intervals, limit = np.diff(times), 60 / settings.bradycardia_bpm
+    if intervals.max() <= limit:
+        return
     supported = supported_intervals(arrays)[1:]
     # An ectopic beat and the pause after it cancel.
-    padded = np.pad(intervals, 1, "edge")
+    padded = np.concatenate([intervals[:1], intervals, intervals[-1:]])
     slow = np.minimum(padded[:-2], padded[2:]) + intervals > 2 * limit
     evidence = np.where(slow & supported, np.minimum(intervals, 2 * limit), -intervals)
     evidence[rhythm_at(arrays, arrays["beat_sample"][1:]) == Rhythm.VT] = -2 * _SWITCH_SECONDS

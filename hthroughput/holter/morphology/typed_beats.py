@@ -123,14 +123,14 @@ def _conclude(inputs: RecordInputs) -> TypedBeats:
 
     chances = measures.chances[kept] / np.float32(_STEPS)
     irregular = atrial.af | (atrial.flutter > 0)
-    svt = np.pad(atrial.svt > 0, 1)
+    svt = np.concatenate([[False], atrial.svt > 0, [False]])
     in_svt = svt[at + 1] & ((svt[at] & svt[at + 2]) | (chances[:, BeatType.S] > _POSSIBLY_S))
     types, confidence, paced = choose_types(chances, irregular[at], in_svt)
     # A beat in the second beside noise, or one that the record's end cuts, often looks ectopic.
-    lost = np.pad(~readable & (sustained != Rhythm.VF), 1)
+    lost = np.concatenate([[False], ~readable & (sustained != Rhythm.VF), [False]])
     cut_off = lost[at] | lost[at + 2]
     cut_off |= np.minimum(times, inputs.recording.n_samples / fs - times) < _HALF_COMPLEX
-    types[cut_off & np.isin(types, (BeatType.S, BeatType.V))] = BeatType.Q
+    types[cut_off & (types != BeatType.N)] = BeatType.Q
     forced = in_vt[at]
     types[forced], paced[forced] = BeatType.V, False
     confidence[forced] = np.maximum(
@@ -139,9 +139,10 @@ def _conclude(inputs: RecordInputs) -> TypedBeats:
 
     long = np.diff(times, prepend=-np.inf) >= LONG_INTERVAL
     supported = measures.sure[kept] & ~long & (np.diff(np.cumsum(~readable)[at], prepend=-1) == 0)
-    starts, stops = np.searchsorted(times, quality.silences.T)
-    whole = np.isin(quality.silences, times).all(axis=1) & (stops - starts == 1)
-    supported[stops[whole]] = True
+    if len(quality.silences):
+        starts, stops = np.searchsorted(times, quality.silences.T)
+        whole = np.isin(quality.silences, times).all(axis=1) & (stops - starts == 1)
+        supported[stops[whole]] = True
     return TypedBeats(
         kept,
         readable,

@@ -17,6 +17,8 @@ def find_paroxysms(times: NDArray[np.float64], svt: NDArray[np.floating]) -> lis
     `svt` is each second's log odds. Far from both ends such a run can look like sinus tachycardia,
     but that builds up and fades over many beats.
     """
+    if not (svt > 0).any():
+        return []
     intervals = np.diff(times)
     change = intervals[1:] / intervals[:-1]
     steady = (intervals[1:] < _SLOWEST_SECONDS) & (change < _ABRUPT) & (change > 1 / _ABRUPT)

@@ -41,8 +41,10 @@ def _find_pauses(inputs: RecordInputs) -> Pauses:
     before = np.flatnonzero(long & (beats.rr_supported[1:] == 1))
     # An interval too short to be a silence is as sure as its two beats.
     confidence = np.minimum(beats.beat_confidence[before], beats.beat_confidence[before + 1])
-    _, pause, silence = np.intersect1d(beats.beat_time[before], quality.silences[:, 0], True, True)
-    confidence[pause] = quality.silence_confidence[silence]
+    if len(before):
+        starts = quality.silences[:, 0]
+        _, pause, silence = np.intersect1d(beats.beat_time[before], starts, True, True)
+        confidence[pause] = quality.silence_confidence[silence]
     return Pauses(beats.beat_sample[before], beats.beat_sample[before + 1], confidence)
 
 

@@ -44,6 +44,8 @@ def find_silences(
     if len(seconds):
         edges = np.sort(np.concatenate([edges, seconds, seconds + 1]))
     long = np.flatnonzero(np.diff(edges) >= LONG_INTERVAL)
+    if not len(long):
+        return Silences(np.empty((0, 2)), np.empty((0, 2)), np.empty(0, np.float32))
     intervals = np.column_stack([edges[long], edges[long + 1]])
     cells = np.rint(2 * (intervals + np.array([_AFTER, -_BEFORE]))).astype(np.intp)
     seen = np.repeat(usable, 2)

@@ -54,7 +54,7 @@ def build_timeline(
     starts = starts[starts < n_samples]
     rhythms = by_second[changes[np.searchsorted(change_samples, starts, "right") - 1]]
     in_run = np.searchsorted(vt_runs.ravel(), starts, "right") % 2 == 1
-    rhythms[in_run & ~np.isin(rhythms, (Rhythm.VF, Rhythm.NOISE))] = Rhythm.VT
+    rhythms[in_run & (rhythms != Rhythm.VF) & (rhythms != Rhythm.NOISE)] = Rhythm.VT
     new = np.diff(rhythms.astype(np.int8), prepend=-1) != 0
     starts, rhythms = starts[new], rhythms[new]
     middles = (np.arange(len(by_second)) + 0.5) * fs
@@ -81,10 +81,11 @@ def _chances(
 def _conclude(inputs: RecordInputs) -> Timeline:
     beats, bounds = inputs.conclusion(BEATS), inputs.conclusion(QRS_BOUNDS)
     in_vf, fs = inputs.conclusion(SUSTAINED).rhythm == Rhythm.VF, inputs.recording.fs
-    by_second = np.select(
-        [in_vf, beats.in_vt, ~beats.readable, inputs.conclusion(ATRIAL).af],
-        [Rhythm.VF, Rhythm.VT, Rhythm.NOISE, Rhythm.AFIB],
-    ).astype(np.uint8)
+    by_second = np.full(len(in_vf), Rhythm.N, np.uint8)
+    by_second[inputs.conclusion(ATRIAL).af] = Rhythm.AFIB
+    by_second[~beats.readable] = Rhythm.NOISE
+    by_second[beats.in_vt] = Rhythm.VT
+    by_second[in_vf] = Rhythm.VF
     evidence = inputs.joined(EVIDENCE)
     first, last = find_runs(
         beats.beat_time,

@@ -32,6 +32,8 @@ class Sustained:
 def find_sustained(evidence: Evidence) -> NDArray[np.uint8]:
     """VT, VF or N for each second."""
     rhythm = np.full(len(evidence.ventricular), Rhythm.N, np.uint8)
+    if not (evidence.ventricular > 0).any():
+        return rhythm
     faint = evidence.height < _FAINT_SHARE * np.quantile(
         evidence.height[::3].astype(np.float32), 0.9
     )

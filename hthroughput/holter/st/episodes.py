@@ -32,14 +32,14 @@ class Episode(NamedTuple):
 def find_episodes(deviation: NDArray[np.floating], settings: StSettings) -> Iterator[Episode]:
     """The depressions and elevations of one lead."""
     known = np.flatnonzero(~np.isnan(deviation))
-    if not len(known):
+    # The time is counted from the middle of the first window to that of the last.
+    needed = math.ceil(settings.episode_seconds / WINDOW_SECONDS) + 1
+    if not len(known) or len(deviation) < needed:
         return
     filled = np.interp(np.arange(len(deviation)), known, deviation[known], np.nan, np.nan)
     holes = runs(np.isnan(deviation))
     for start, stop in holes[holes[:, 1] - holes[:, 0] > _LONGEST_HOLE]:
         filled[start:stop] = np.nan
-    # The time is counted from the middle of the first window to that of the last.
-    needed = math.ceil(settings.episode_seconds / WINDOW_SECONDS) + 1
     for sign in (-1, 1):
         spans = runs(sign * filled > _EDGE_UV)
         apart = spans[1:, 0] - spans[:-1, 1] >= _DIP
