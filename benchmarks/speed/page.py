@@ -4,6 +4,7 @@ python -m benchmarks.speed [SECTION...] [--repeats N] [--work FOLDER] [--page FI
 """
 
 import argparse
+import compileall
 import os
 import platform
 import re
@@ -56,6 +57,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(known):
         parser.error(f"unknown section {', '.join(unknown)}")
+    # An installed package has its bytecode, as the peers do. A checkout may not.
+    compileall.compile_dir(Path(commands.__file__).parents[2] / "hthroughput", quiet=1)
     inputs = (data_folder(), arguments.work.absolute(), arguments.repeats)
 
     for name in (*(arguments.sections or known), "machine"):
