@@ -16,8 +16,8 @@ from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import NDArray
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.frames import CELL, FRAME, MARGIN, join, portray, trim
-from hthroughput.kernels.tiles import map_tiles, take_rows
+from hthroughput.kernels.frames import CELL, FRAME, MARGIN, portray, trim
+from hthroughput.kernels.tiles import join, map_tiles, take_rows
 
 WIDTH = 32
 DILATIONS = (1, 2, 4)

@@ -4,6 +4,7 @@ The signal is cut into frames. All that lies before or after a frame reaches int
 complex number for each pole and direction: the filter's state. So a frame's output is the product
 of its samples and states with one matrix, and bands that have poles in common share the states.
 Only the states recur, from frame to frame, and that is stable in float32 even for very slow poles.
+A filter without phase keeps a frame's even and odd parts apart, which halves the products.
 """
 
 import math
@@ -15,14 +16,14 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.tiles import in_one_piece, map_tiles, put_rows, take_rows
+from hthroughput.kernels.tiles import in_one_piece, join, map_tiles, put_rows, take_rows
 from hthroughput.kernels.windows import zero_from
 
-FRAME = 64
+FRAME, HALF = 64, 32
 # The states of this many frames follow one another, and a GPU takes all such groups side by side.
 GROUP = 64
-# The most poles, of conjugate pairs only one: a whole vector.
-LANES = 16
+# The most poles, of conjugate pairs only one, and that number filled up to a whole vector.
+POLES, LANES = 11, 16
 # The real and imaginary parts of a state going forward, and then going backward.
 PARTS = 4
 _LONGEST_TILE = 325
@@ -30,55 +31,50 @@ _LONGEST_TILE = 325
 Parts = tuple[Array, ...]
 
 
-class Poles(NamedTuple):
-    """What finding the states takes.
+class Bank(NamedTuple):
+    """The matrices of some bands that are filtered together.
 
     Attributes:
         inflow: (FRAME, PARTS × LANES), from a frame's samples to what they add to the states.
         decay: (2, 2, 1, LANES), the parts of each pole's power over a frame and over a group.
+        outflow: (2, HALF + 2 × POLES, bands × HALF), from the even and from the odd part of a
+            frame and its states to that part of each band.
     """
 
     inflow: Array
     decay: Array
-
-
-@jit_kernel()
-def frame_states(signal: Float[Array, " n"], poles: Poles) -> Float[Array, "frames columns"]:
-    """Each frame's states, laid out like `Poles.inflow`. The signal has whole groups."""
-    states: Array = in_one_piece(_recur, signal.reshape(-1, FRAME) @ poles.inflow, poles.decay)
-    return states
+    outflow: Array
 
 
 @jit_kernel("skipped", "capacity")
-def pass_band(
-    signal: Float[Array, " n"],
-    states: Float[Array, "frames columns"],
-    outflow: Float[Array, "inputs frame"],
-    lane: Int[Array, ""],
-    length: Int[Array, ""],
-    skipped: int,
-    capacity: int,
-) -> Float[Array, " capacity"]:
-    """`length` filtered points after `skipped` frames, and then zeros.
+def pass_bands(
+    signal: Float[Array, " n"], bank: Bank, length: Int[Array, ""], skipped: int, capacity: int
+) -> list[Float[Array, " capacity"]]:
+    """For each band, `length` filtered points after `skipped` frames, and then zeros.
 
-    `outflow` reads a frame's samples, and then each part of as many states as fit, from `lane` on.
+    The signal has whole groups.
     """
-    rows, lanes = math.gcd(capacity // FRAME, _LONGEST_TILE), (len(outflow) - FRAME) // PARTS
-    samples, states = signal.reshape(-1, FRAME), states.reshape(-1, PARTS, LANES)
+    samples, rows = signal.reshape(-1, FRAME), math.gcd(capacity // FRAME, _LONGEST_TILE)
+    states = in_one_piece(_recur, samples @ bank.inflow, bank.decay).reshape(-1, PARTS, LANES)
 
-    def tile(first: Array) -> Array:
-        frame = skipped + first
-        corner = (frame, jnp.int32(0), lane)
-        own = lax.dynamic_slice(states, corner, (rows, PARTS, lanes), allow_negative_indices=False)
-        pieces = [take_rows(samples, frame, rows), own.reshape(rows, -1)]
-        joined: Array = in_one_piece(jnp.hstack, pieces)
-        return joined @ outflow
+    def tile(first: Array) -> list[Array]:
+        early, late = jnp.split(take_rows(samples, skipped + first, rows), 2, axis=1)
+        reaching = jnp.split(take_rows(states, skipped + first, rows)[..., :POLES], 2, axis=1)
+        forward, backward = (part.reshape(rows, -1) for part in reaching)
+        even, odd = (
+            join([fold(early, late[:, ::-1]), fold(forward, backward)], 1) @ matrix
+            for fold, matrix in zip((lax.add, lax.sub), bank.outflow, strict=True)
+        )
+        bands = zip(*(jnp.split(x, x.shape[1] // HALF, axis=1) for x in (even, odd)), strict=True)
+        return [join([even + odd, (even - odd)[:, ::-1]], 1) for even, odd in bands]
 
-    size = rows * FRAME
-    filtered = map_tiles(tile, lax.div(length + FRAME - 1, FRAME), rows, capacity // FRAME).ravel()
-    last = jnp.minimum(length, capacity - size)
-    tail = zero_from(length - last, take_rows(filtered, last, size), size)
-    return put_rows(filtered, tail, last)
+    def cut_off(band: Array) -> Array:
+        last = jnp.minimum(length, capacity - rows * FRAME)
+        tail = take_rows(band, last, rows * FRAME)
+        return put_rows(band, zero_from(length - last, tail, len(tail)), last)
+
+    bands = map_tiles(tile, lax.div(length + FRAME - 1, FRAME), rows, capacity // FRAME)
+    return [cut_off(band.ravel()) for band in bands]
 
 
 def _recur(inflow: Array, decay: Array) -> Array:

@@ -6,7 +6,7 @@ gives fewer cells than it gets.
 """
 
 from collections.abc import Callable
-from functools import cache, partial, reduce
+from functools import cache, reduce
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from hthroughput.kernels.tiles import in_one_piece
+from hthroughput.kernels.tiles import join
 
 # At 250 Hz, the points of a frame, which holds at most one beat, and the frames of a cell.
 FRAME, CELL = 25, 5
@@ -66,12 +66,6 @@ def portray(
     inputs += [wander * present, roughness * present, present]
     height = samples.max(axis=(0, 1)) - samples.min(axis=(0, 1))
     return join([part.clip(-LIMIT, LIMIT) for part in inputs], 1), levels, height
-
-
-def join(parts: list[Array], axis: int) -> Array:
-    """Concatenate. Fused with what makes the parts, that would not be vectorised."""
-    joined: Array = in_one_piece(partial(jnp.concatenate, axis=axis), parts)
-    return joined
 
 
 def trim(x: Array, cells: int) -> Array:

@@ -14,6 +14,7 @@ HTHROUGHPUT_KERNELS=tiles or blocks overrides the choice.
 import math
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -114,6 +115,12 @@ def in_one_piece(stage: Callable[..., Any], *operands: Any) -> Any:
         return stage(*operands)
     results = jax.jit(stage)(*operands)
     return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+
+
+def join(parts: list[Array], axis: int) -> Array:
+    """Concatenate. Fused with what makes the parts, that would not be vectorised."""
+    joined: Array = in_one_piece(partial(jnp.concatenate, axis=axis), parts)
+    return joined
 
 
 def repeat(step: Callable[[Array, Any], Any], count: Int[Array, ""], most: int, state: Any) -> Any:

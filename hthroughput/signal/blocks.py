@@ -135,7 +135,7 @@ class Trace:
         lines. Each band is computed once.
         """
         if band and band not in self._bands:
-            self._bands[band] = self._device.band(band)
+            self._bands |= self._device.bands(band)
         return self._bands[band]
 
     def band(self, band: Band | None) -> Signal:

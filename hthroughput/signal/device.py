@@ -1,18 +1,19 @@
 """A lead of a block on the JAX device: sent there once, as recorded, and filtered there."""
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
+from operator import attrgetter
 
 import jax
 import numpy as np
 from jax import Array
 
 from hthroughput.kernels.conditioning import condition
-from hthroughput.kernels.filters import FRAME, GROUP, LANES, Poles, frame_states, pass_band
+from hthroughput.kernels.filters import FRAME, GROUP, HALF, LANES, POLES, Bank, pass_bands
 from hthroughput.kernels.tiles import aligned_empty
 from hthroughput.readers.recording import Lead, Samples
 from hthroughput.settings import FS, Settings
-from hthroughput.signal.filters import Band
+from hthroughput.signal.filters import Band, Response
 from hthroughput.signal.resampling import resample, whole_rate_phases
 
 # The fewest seconds that hold whole frames.
@@ -20,10 +21,8 @@ _UNIT_SECONDS = 32
 # Filtering costs what the next of these lengths costs, and each is compiled when first needed.
 _SIZES_SECONDS = (64, 512, 2048)
 
-# A band reads the states of at least so many poles, so that the usual ones share a kernel.
-_FEWEST_LANES = 5
-
-_Poles = tuple[complex, ...]
+# A fixed set, so that a band's rounding does not depend on which others the settings ask for.
+_USUAL = tuple(map(Band.of, attrgetter("cpsd", "der_euc", "cm_sht", "index_j")(Settings())))
 
 
 class DeviceLead:
@@ -73,17 +72,14 @@ class DeviceLead:
         self._centred, self.signal = condition(
             laid_out, scaling, phases, self._length, hop, points, halo * FS, capacity
         )
-        self._states: dict[_Poles, Array] = {}
 
-    def band(self, band: Band) -> Array:
-        """The filtered lead."""
-        poles, *matrix = _outflow(band)
-        if poles not in self._states:
-            self._states[poles] = frame_states(self._centred, _inflow(poles))
-        filtered: Array = pass_band(
-            self._centred, self._states[poles], *matrix, self._length, self._skipped, self._capacity
+    def bands(self, band: Band) -> dict[Band, Array]:
+        """The lead in that band. The papers' default bands come together, for far less each."""
+        together = _USUAL if band in _USUAL else (band,)
+        filtered = pass_bands(
+            self._centred, _bank(together), self._length, self._skipped, self._capacity
         )
-        return filtered
+        return dict(zip(together, filtered, strict=True))
 
 
 def _lay_out(
@@ -116,43 +112,29 @@ def _phases(rate: int) -> tuple[Array | None, int, int]:
     return jax.device_put(matrix), hop, margin
 
 
-@cache
-def _shared_poles() -> _Poles:
-    """Those of the papers' default bands. A fixed set keeps each band's rounding its own affair."""
-    usual = Settings()
-    # In this order, each band's own poles lie within `_FEWEST_LANES`.
-    bands = (
-        Band.of(usual.der_euc),
-        Band.of(usual.cpsd),
-        Band.of(usual.index_j),
-        Band.of(usual.cm_sht),
-    )
-    return tuple(dict.fromkeys(pole for band in bands for pole in band.response().poles))
-
-
 @lru_cache(maxsize=16)
-def _inflow(poles: _Poles) -> Poles:
+def _bank(bands: tuple[Band, ...]) -> Bank:
+    responses = [band.response() for band in bands]
+    poles = list(dict.fromkeys(pole for response in responses for pole in response.poles))
     lanes = np.pad(poles, (0, LANES - len(poles)))
     backward = lanes ** np.arange(FRAME)[:, None]
     forward, decay = backward[::-1], lanes ** np.reshape([FRAME, FRAME * GROUP], (2, 1, 1))
-    inflow = np.hstack([forward.real, forward.imag, backward.real, backward.imag])
-    return Poles(_on_device(inflow), _on_device(np.stack([decay.real, decay.imag], axis=1)))
+    return Bank(
+        inflow=_on_device(np.hstack([forward.real, forward.imag, backward.real, backward.imag])),
+        decay=_on_device(np.stack([decay.real, decay.imag], axis=1)),
+        outflow=_on_device(np.dstack([_outflow(response, poles) for response in responses])),
+    )
 
 
-@lru_cache(maxsize=64)
-def _outflow(band: Band) -> tuple[_Poles, Array, Array]:
-    """The poles whose states a band needs, its matrix, and the first lane that this reads."""
-    response = band.response()
-    poles = _shared_poles() if set(response.poles) <= set(_shared_poles()) else response.poles
-    lanes = [poles.index(pole) for pole in response.poles]
-    first = min(lanes, default=0)
-    forward = np.zeros((max(max(lanes, default=0) + 1 - first, _FEWEST_LANES), FRAME), complex)
-    for lane, pole, weight in zip(lanes, response.poles, response.weights, strict=True):
-        forward[lane - first] = weight * pole ** np.arange(FRAME)
-    impulse, backward = np.append(response.centre, forward.real.sum(axis=0)), forward[:, ::-1]
-    within = impulse[np.abs(np.arange(FRAME) - np.arange(FRAME)[:, None])]
-    parts = [within, forward.real, -forward.imag, backward.real, -backward.imag]
-    return poles, _on_device(np.vstack(parts)), jax.device_put(np.int32(first))
+def _outflow(response: Response, poles: list[complex]) -> np.ndarray:
+    """The even and odd parts of what a frame's first half and its forward states add to it."""
+    forward = np.zeros((POLES, FRAME), complex)
+    for pole, weight in zip(response.poles, response.weights, strict=True):
+        forward[poles.index(pole)] = weight * pole ** np.arange(FRAME)
+    impulse = np.append(response.centre, forward.real.sum(axis=0))
+    within = impulse[np.abs(np.arange(FRAME) - np.arange(HALF)[:, None])]
+    added = np.vstack([within, forward.real, -forward.imag])
+    return np.stack([added + added[:, ::-1], added - added[:, ::-1]])[..., :HALF] / 2
 
 
 def _on_device(values: np.ndarray) -> Array:
