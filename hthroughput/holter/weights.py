@@ -14,7 +14,7 @@ from hthroughput.errors import UsageError
 Arrange = Callable[[dict[str, Any]], dict[str, Any]]
 
 SHIPPED = Path(__file__).parent
-_SHIPPED_FILES = sorted(SHIPPED.glob("*/*.npz"), key=lambda path: path.name)
+_SHIPPED_FILES = {p.stem: p for p in sorted(SHIPPED.glob("*/*.npz"), key=lambda path: path.name)}
 
 
 def _files(folder: str) -> dict[str, Path]:
@@ -22,8 +22,7 @@ def _files(folder: str) -> dict[str, Path]:
     own = sorted(Path(folder).glob("*.npz")) if folder else []
     if folder and not own:
         raise UsageError(f"setting findings.models: {folder} is not a folder of .npz models")
-    shipped = {path.stem: path for path in _SHIPPED_FILES}
-    return shipped | {path.stem: path for path in own if path.stem in shipped}
+    return _SHIPPED_FILES | {path.stem: path for path in own if path.stem in _SHIPPED_FILES}
 
 
 def unused_models(folder: str) -> list[str]:
