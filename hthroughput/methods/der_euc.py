@@ -10,10 +10,10 @@ artefact. All three are kept. Departures from the paper, and choices where it is
   learnt from the first seconds that are not one.
 
 The threshold carries over the whole record, but blocks are analysed side by side. So a block
-follows a threshold that starts from zero, which the true one soon joins or stays above. It hands on
-the peaks near or over that guess, with their Q and S for the likely intervals, and a bound on the
-rest. If the true threshold falls below the bound, or an interval is unforeseen, the block is read
-again.
+follows a threshold that starts from zero in its context, which the true one soon joins or stays
+above. It hands on the peaks near or over that guess, with their Q and S for the likely intervals,
+and a bound on the rest. If the true threshold falls below the bound, or an interval is unforeseen,
+the block is read again.
 """
 
 import math
@@ -24,20 +24,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hthroughput.kernels.peaks import SAMPLES_PER_PEAK, Rule, keep_peaks
 from hthroughput.kernels.tiles import pad_to
-from hthroughput.kernels.troughs import blank, find_troughs, sliding_peak_heights
+from hthroughput.kernels.troughs import blank, find_troughs
 from hthroughput.settings import FS, DerEucSettings
 from hthroughput.signal.blocks import Block, Trace
 from hthroughput.signal.filters import Band, Signal
 from hthroughput.signal.windows import points
 
-_PEAKS_PER_CALL = 4096
 # Amplitudes are rounded to this many steps to a millivolt, which halves their stored size.
 _STEPS = 1024
 # These shape the guess. They trade memory against second readings, and cannot change a result.
-_FOLLOWED_SHARE = 0.25
 _KEPT_SHARE = 0.88
-_KEPT_PER_SECOND = 6
+_KEPT_PER_SECOND = 12
 
 
 class Troughs(NamedTuple):
@@ -53,7 +52,8 @@ class Peaks:
 
     Attributes:
         reach, distance, amplitude: two searches around each peak, and their `Troughs`.
-        tallest_left_out: by second, a bound on the heights of the other peaks.
+        floor: a bound on the heights of the peaks left out since the one before. A guess ends with
+            a peak of height -inf, for the rest of the core.
         learnt: the highest sample of the first seconds outside a gap; None if all is gap.
     """
 
@@ -62,7 +62,7 @@ class Peaks:
     reach: NDArray[np.int16]
     distance: NDArray[np.int16]
     amplitude: Signal
-    tallest_left_out: Signal
+    floor: Signal
     learnt: float | None
 
 
@@ -76,31 +76,30 @@ class State:
 
 def guess_peaks(block: Block, settings: DerEucSettings) -> list[Peaks]:
     """The likely R points of each lead."""
-    portraits = [_Portrait(block, trace, settings) for trace in block.traces]
-    heights = [portrait.heights() for portrait in portraits]
-    chosen = [portrait.guess(*own) for portrait, own in zip(portraits, heights, strict=True)]
-    return [finish() for finish in chosen]
+    started = [_Portrait(block, trace, settings).guess() for trace in block.traces]
+    return [fetch() for fetch in started]
 
 
 def exact_peaks(block: Block, trace: Trace, state: State, settings: DerEucSettings) -> Peaks:
     """The R points of one lead."""
     portrait = _Portrait(block, trace, settings)
-    heights = np.asarray(portrait.heights()[0])[: portrait.seconds].ravel()
-    for bound in (_FOLLOWED_SHARE * sum(state.buffer) / len(state.buffer), -np.inf):
-        above = np.flatnonzero(heights > bound)
-        taken, thresholds, _ = _apply_threshold(heights[above], state.buffer, settings)
+    position, height = portrait.all_peaks()
+    # Few thresholds fall to a quarter within a block, and most peaks are lower than that.
+    for bound in (sum(state.buffer) / len(state.buffer) / 4, -np.inf):
+        above = np.flatnonzero(height > bound)
+        taken, thresholds, _ = _apply_threshold(height[above], state.buffer, settings)
         if thresholds.min() >= bound:
             break
-    position = above[taken]
-    reach = _reach(position, state.previous, settings)
-    nothing = np.full(portrait.seconds, -np.inf, np.float32)
-    return portrait.describe(position, heights, reach, nothing)()
+    position, height = position[above[taken]], height[above[taken]]
+    reaches = _twice(_reach(position, state.previous, settings))
+    troughs, floor = portrait.search(position, reaches)(), np.full_like(height, -np.inf)
+    return Peaks(position.astype(np.int32), height, reaches, *troughs, floor, None)
 
 
 def beat_troughs(block: Block, beats: NDArray[np.float64], settings: DerEucSettings) -> Troughs:
     """Q and S of the beats of the block's core, as (leads, beats, 2)."""
     edges, owned = np.rint(beats).astype(np.int64) - block.core.start * FS, block.owns(beats)
-    reach = _reach(edges, None, settings)[owned, None]
+    reach = _twice(_reach(edges, None, settings)[owned])
     searches = [_Portrait(block, one, settings).search(edges[owned], reach) for one in block.traces]
     distance, amplitude = zip(*(fetch() for fetch in searches), strict=True)
     return Troughs(np.stack(distance)[:, :, 0], np.stack(amplitude)[:, :, 0])
@@ -139,8 +138,10 @@ def _take(
 ) -> tuple[NDArray[np.int64], Troughs, list[float]] | None:
     """A block's R points, their troughs and the buffer after them; None if `peaks` do not tell."""
     taken, thresholds, buffer = _apply_threshold(peaks.height, state.buffer, settings)
-    position, left_out = peaks.position[taken].astype(np.int64), peaks.tallest_left_out
-    if (_lowest(thresholds, position, len(left_out)) < left_out).any():
+    position = peaks.position[taken].astype(np.int64)
+    if (
+        np.repeat(thresholds, np.diff(taken, prepend=-1, append=len(peaks.floor) - 1)) < peaks.floor
+    ).any():
         return None
     # A search also answers for any shorter one that still reaches its trough.
     reach, distance = (
@@ -163,6 +164,11 @@ def _reach(r: NDArray[Any], previous: int | None, settings: DerEucSettings) -> N
     """Equations 5 and 9: how many points to each side of each R are searched."""
     intervals = np.diff(r, prepend=r[:1] if previous is None else previous)
     return _reach_after(intervals, settings)
+
+
+def _twice(reach: NDArray[np.int64]) -> NDArray[np.int16]:
+    """The kernel makes two searches around each peak."""
+    return np.repeat(reach.astype(np.int16)[:, None], 2, axis=1)
 
 
 def _reach_after(intervals: NDArray[Any], settings: DerEucSettings) -> NDArray[np.int64]:
@@ -191,13 +197,11 @@ def _apply_threshold(
     return np.array(taken, np.intp), np.array(totals) / size, values[-size:]
 
 
-def _lowest(
-    thresholds: NDArray[np.float64], taken: NDArray[np.integer], seconds: int
-) -> NDArray[np.float64]:
-    """The lowest threshold in each second, given the positions of the peaks that changed it."""
-    lowest = thresholds[np.searchsorted(taken, np.arange(seconds) * FS)]
-    np.minimum.at(lowest, taken // FS, thresholds[1:])
-    return lowest
+def _troughs(found: Sequence[Any], rows: Any) -> Troughs:
+    """Some rows of what `find_troughs` gave."""
+    distance, amplitude = (np.asarray(part)[rows] for part in found)
+    rounded = np.where(distance > 0, np.rint(amplitude * _STEPS) / _STEPS, np.float32(np.nan))
+    return Troughs(distance.copy(), rounded)
 
 
 class _Portrait:
@@ -220,74 +224,60 @@ class _Portrait:
             self._core += self._longest + 1
         self._opens_record = block.core.start == 0
         self._recorded = min(block.length, block.core.stop * FS) - block.core.start * FS
-        self.seconds = block.core.stop - block.core.start
+        self._points = (block.core.stop - block.core.start) * FS
 
-    def heights(self) -> tuple[Any, Any, Any]:
-        """The heights of the core's peaks by second, the tallest of each, and what is learnt."""
-        place = (self._core - 1, self.seconds, self._core + min(self._opening, self.seconds * FS))
-        found: tuple[Any, Any, Any] = sliding_peak_heights(
-            self._signal,
-            *(np.array(number, np.int32) for number in place),
-            FS,
-            points(self._settings.learning_seconds),
+    def guess(self) -> Callable[[], Peaks]:
+        """The peaks that may pass the threshold."""
+        settings, learns = self._settings, self._opening < self._recorded
+        rule = Rule(
+            points(settings.learning_seconds),
+            settings.threshold_peaks,
+            settings.threshold_share,
+            settings.search_share,
+            points(settings.search_max_seconds),
         )
-        return found
-
-    def guess(self, *found: Any) -> Callable[[], Peaks]:
-        """The peaks that may pass the threshold, from what `heights` gave."""
-        heights, tallest = (np.asarray(rows)[: self.seconds] for rows in found[:2])
-        learnt = float(np.asarray(found[2])) if self._opening < self._recorded else None
-        flat, settings = heights.ravel(), self._settings
-        followed = np.flatnonzero(heights > _FOLLOWED_SHARE * np.abs(tallest[:, None]))
+        places = (
+            np.array([0, self._points, min(self._opening, self._points)], np.int32) + self._core
+        )
         # A record's first block need not guess.
-        start = settings.threshold_share * learnt if learnt and self._opens_record else 0.0
-        buffer = [start] * settings.threshold_peaks
-        taken, thresholds, _ = _apply_threshold(flat[followed], buffer, settings)
-        likely = followed[taken]
-        floor = (_KEPT_SHARE * _lowest(thresholds, likely, self.seconds)).astype(np.float32)
-        position = np.flatnonzero(heights > floor[:, None])
-        if len(position) > _KEPT_PER_SECOND * self.seconds + _PEAKS_PER_CALL:
-            # Hum or noise: too many to hold for a month, so rely on the second reading.
-            position, floor = position[:0], tallest
-        # The first interval is taken to be like the second.
-        before = 2 * likely[0] - likely[1] if len(likely) > 1 else -FS
-        earlier = np.append(min(before, -1), likely)[np.searchsorted(likely, position)]
-        reach = _reach_after(position - earlier, settings)
-        return self.describe(position, flat, reach, np.minimum(floor, tallest), learnt)
+        start = settings.threshold_share if learns and self._opens_record else 0
+        kept, learnt = keep_peaks(
+            self._signal, places, np.array([1 - _KEPT_SHARE, start], np.float32), rule
+        )
+        found = find_troughs(self._signal, kept.position, kept.reaches, kept.rows, self._longest)
 
-    def describe(
-        self,
-        position: NDArray[np.intp],
-        heights: Signal,
-        reach: NDArray[np.int64],
-        bound: Signal,
-        learnt: float | None = None,
-    ) -> Callable[[], Peaks]:
-        """These peaks, each searched as far as its `reach` and as far as any search goes."""
-        longest = np.full_like(reach, points(self._settings.search_max_seconds))
-        reaches = np.stack([reach, longest], axis=1).astype(np.int16)
-        fetch = self.search(position, reaches)
-        own = position.astype(np.int32), heights[position], reaches
-        return lambda: Peaks(*own, *fetch(), bound, learnt)
+        def fetch() -> Peaks:
+            rows = np.flatnonzero(~np.isnan(np.asarray(kept.floor)))
+            position, height, floor, reaches = (np.asarray(column) for column in kept[:4])
+            floor = floor[rows]
+            if floor.max() == np.inf or len(rows) * FS > _KEPT_PER_SECOND * self._points + FS:
+                # Hum or noise: too many to hold for a month, so rely on the second reading.
+                rows, floor = rows[-1:], np.full(1, np.inf, np.float32)
+            own = position[rows] - self._core, height[rows], reaches[rows]
+            return Peaks(
+                *own, *_troughs(found, rows), floor, float(np.asarray(learnt)) if learns else None
+            )
 
-    def search(self, positions: NDArray[Any], reaches: NDArray[Any]) -> Callable[[], Troughs]:
+        return fetch
+
+    def all_peaks(self) -> tuple[NDArray[np.intp], Signal]:
+        """Where in the core the portrait crosses its x axis downward, and the samples there."""
+        x = np.asarray(self._signal)[self._core - 1 :][: self._points + 2]
+        position = np.flatnonzero((x[1:-1] > x[:-2]) & (x[1:-1] > x[2:]))
+        return position, x[position + 1]
+
+    def search(self, positions: NDArray[Any], reaches: NDArray[np.int16]) -> Callable[[], Troughs]:
         """Equations 6, 8, 10 and 12, for R points counted from the core's start."""
-        columns = (positions + self._core).astype(np.int32), reaches.astype(np.int32)
-        batches: list[tuple[int, Sequence[Any]]] = []
-        for first in range(0, max(len(positions), 1), _PEAKS_PER_CALL):
-            some = [pad_to(column[first:][:_PEAKS_PER_CALL], _PEAKS_PER_CALL) for column in columns]
-            count = min(len(positions) - first, _PEAKS_PER_CALL)
+        columns = (positions + self._core).astype(np.int32), reaches
+        capacity, batches = len(self._signal) // SAMPLES_PER_PEAK, []
+        for first in range(0, max(len(positions), 1), capacity):
+            some = [pad_to(column[first:][:capacity], capacity) for column in columns]
+            count = min(len(positions) - first, capacity)
             found = find_troughs(self._signal, *some, np.array(count, np.int32), self._longest)
-            batches.append((count, found))
+            batches.append((found, slice(count)))
 
         def fetch() -> Troughs:
-            distance, amplitude = (
-                np.concatenate([np.asarray(found[part])[:count] for count, found in batches])
-                for part in range(2)
-            )
-            rounded = np.where(
-                distance > 0, np.rint(amplitude * _STEPS) / _STEPS, np.float32(np.nan)
-            )
-            return Troughs(distance.astype(np.int16), rounded)
+            parts = zip(*(_troughs(*batch) for batch in batches), strict=True)
+            return Troughs._make(map(np.concatenate, parts))
 
         return fetch

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from hthroughput.kernels import boxes, complexity, embedding, histograms, troughs
 from hthroughput.kernels.lines import line_pixel_counts
+from hthroughput.kernels.peaks import Rule, keep_peaks
 from hthroughput.kernels.pixels import Portraits, pixel_counts
 from hthroughput.methods import cm_sht, der_euc, index_j
 from hthroughput.settings import DerEucSettings, IndexJSettings
@@ -154,14 +155,21 @@ def test_pixel_counts_as_the_scale_comes_and_goes(way, lines, seed):
     ]
 
 
+@pytest.mark.parametrize("way", WAYS)
 @given(seeds)
-def test_peak_heights(seed):
-    x = wave(seed, 252)
-    heights, tallest, learnt = troughs.sliding_peak_heights(x, ZERO, ONE, ONE, 250, 99)
-    assert learnt == x[1:100].max()
-    expected = [x[i] if x[i - 1] < x[i] > x[i + 1] else -np.inf for i in range(1, 251)]
-    assert heights[0].tolist() == expected
-    assert tallest[0] == max(expected)
+@settings(max_examples=25)
+def test_kept_peaks_hold_the_r_points_and_bound_the_rest(way, seed):
+    x = wave(seed, 40_000)
+    places, guess = np.array([1, 2500, 0], np.int32), np.array([0.1, 0.8], np.float32)
+    with running(way):
+        kept, learnt = keep_peaks(x, places, guess, Rule(1250, 5, 0.8, 0.25, 128))
+    assert learnt == x[:1250].max()
+    used = ~np.isnan(kept.floor)
+    position, height, floor = (np.asarray(column)[used] for column in kept[:3])
+    assert height.tolist() == [*x[position[:-1]], -np.inf]
+    peaks = {i for i in range(1, 2500) if x[i - 1] < x[i] > x[i + 1]}
+    assert set(plain.der_euc_peaks(x[:2501])) <= set(position[:-1]) <= peaks
+    assert all(x[i] <= floor[np.searchsorted(position[:-1], i)] for i in peaks - set(position))
 
 
 @given(seeds, st.integers(0, 700))

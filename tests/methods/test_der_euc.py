@@ -1,6 +1,7 @@
 from itertools import pairwise
 
 import numpy as np
+import pytest
 
 from hthroughput.methods import der_euc
 from tests import plain
@@ -38,7 +39,9 @@ def test_a_guess_that_leaves_out_r_points_cannot_change_them(monkeypatch):
     assert arrays["der_euc_r"].tolist() == printed_peaks(lead)
 
 
-def test_a_staircase_of_peaks_walks_the_threshold_down():
+@pytest.mark.parametrize("way", ["tiles", "blocks"])
+def test_a_staircase_of_peaks_walks_the_threshold_down(monkeypatch, way):
+    monkeypatch.setenv("HTHROUGHPUT_KERNELS", way)
     lead, beats = pulses(2100)
     for step in range(30):
         lead[beats[2400] + 22 + 5 * step :][:3] = np.array([0.5, 1, 0.5]) * 0.96**step

@@ -15,7 +15,7 @@ from hthroughput.signal.blocks import Block
 from hthroughput.signal.filters import Band
 
 _PEAKS = "der_euc_peak"
-_BY_PEAK = ("position", "height", "reach", "distance", "amplitude")
+_BY_PEAK = ("position", "height", "reach", "distance", "amplitude", "floor")
 _DETECTOR = ("learning_seconds", "threshold_share", "threshold_peaks")
 
 
@@ -29,7 +29,7 @@ class Candidates:
     reach: NDArray[np.int16]
     distance: NDArray[np.int16]
     amplitude: NDArray[np.float32]
-    tallest_left_out: NDArray[np.float32]
+    floor: NDArray[np.float32]
     learnt: tuple[float | None, ...]
 
 
@@ -91,7 +91,6 @@ def _measure_peaks(block: Block, inputs: BlockInputs) -> Candidates:
     leads = guess_peaks(block, inputs.settings.der_euc)
     return Candidates(
         counts=np.array([len(peaks.position) for peaks in leads]),
-        tallest_left_out=np.stack([peaks.tallest_left_out for peaks in leads]),
         learnt=tuple(peaks.learnt for peaks in leads),
         **{name: np.concatenate([vars(peaks)[name] for peaks in leads]) for name in _BY_PEAK},
     )
@@ -106,9 +105,7 @@ def _conclude_peaks(inputs: RecordInputs) -> DerEuc:
     def own_peaks(lead: int, found: Candidates) -> Peaks:
         own = slice(found.counts[:lead].sum(), found.counts[: lead + 1].sum())
         columns = {name: vars(found)[name][own] for name in _BY_PEAK}
-        return Peaks(
-            **columns, tallest_left_out=found.tallest_left_out[lead], learnt=found.learnt[lead]
-        )
+        return Peaks(**columns, learnt=found.learnt[lead])
 
     def read_again(lead: int, number: int, state: State) -> Peaks:
         block = inputs.block(number)
