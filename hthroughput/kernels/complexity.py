@@ -4,7 +4,6 @@ A band-limited ECG crosses its threshold a few dozen times in a window of a thou
 the parse steps through runs of equal symbols instead of through symbols.
 """
 
-from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -12,10 +11,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Int16, UInt32
 
-from hthroughput.kernels.loops import extremes, loop_kernel, map_items, tallies
-from hthroughput.kernels.tiles import map_tiles, repeat, take_rows
+from hthroughput.kernels.loops import extremes, loop_kernel, map_items, parts, tallies
+from hthroughput.kernels.tiles import map_tiles, put_rows, repeat, take_rows, whole_blocks
 
 _STRINGS_PER_TILE = 32
+_SOURCES_PER_TURN = 8
 
 
 def binarise(window: Float[Array, " n"], levels: Float[Array, "3"]) -> Bool[Array, " n"]:
@@ -99,29 +99,27 @@ def sliding_runs(
 class _Parse(NamedTuple):
     """The parses of a tile of strings between two runs. Strings lie along the last axis.
 
-    `same` holds the lengths of the earlier runs of the next run's symbol, latest first, and `other`
-    those of the other symbol. `sources` is `same` where a copy of the open phrase could go on, and
-    zero elsewhere. A phrase is `fresh` if it begins with the next run.
+    `runs` holds the lengths of the earlier runs, from the last row upward. `sources` has a row for
+    every second of those, latest first, which are the ones of the next run's symbol. It holds their
+    length where a copy of the open phrase could go on, and zero elsewhere, and `copied` is the
+    longest. A phrase is `fresh` if it begins with the next run.
     """
 
     closed: Array
     fresh: Array
+    copied: Array
     sources: Array
-    same: Array
-    other: Array
+    runs: Array
 
 
 def _longest(rows: Array) -> Array:
     """The maximum down the columns. XLA's own would take the narrow integers one by one."""
-
-    def longer(number: Array, longest: Array) -> Array:
-        return reduce(lax.max, lax.split(take_rows(rows, number * 8, 8), [1] * 8), longest)
-
-    found: Array = lax.fori_loop(0, len(rows) // 8, longer, rows[:1])
-    return found
+    while (half := -(-len(rows) // 2)) < len(rows):
+        rows = lax.max(rows[:half], rows[-half:])
+    return rows
 
 
-def _read_run(parse: _Parse, length: Int16[Array, "1 strings"]) -> _Parse:
+def _read_run(parse: _Parse, number: Array, length: Int16[Array, "1 strings"]) -> _Parse:
     """Take in each string's next run. One of length zero changes no count.
 
     If the longest source is shorter than this run, the phrase ends one symbol after it, and the
@@ -129,18 +127,25 @@ def _read_run(parse: _Parse, length: Int16[Array, "1 strings"]) -> _Parse:
     Otherwise the copy passes through the runs of exactly this length, or if the phrase is fresh,
     of at least this length.
     """
-    closed, fresh, sources, same, other = parse
-    copied = _longest(sources)
+    closed, fresh, copied, sources, runs = parse
     closes = copied < length
-    rest = jnp.where(closes, length - copied - 1, length)
-    passes = jnp.where(closes | fresh, same >= rest, sources == length)
-    return _Parse(
-        closed + closes.astype(closed.dtype),
-        jnp.where(length > 0, closes & (rest == 0), fresh),
-        jnp.where(passes, jnp.maximum(other, 0), 0),
-        other,
-        jnp.concatenate([length, same[:-1]]),
+    rest = lax.select(closes, length - copied - 1, length)
+    row, size = 2 * len(sources) - number, len(sources) if whole_blocks() else _SOURCES_PER_TURN
+    runs = put_rows(runs, length, row)
+
+    def follow(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        earlier = take_rows(runs, row + 1 + 2 * size * turn, 2 * size)
+        other, same = (lax.slice_in_dim(earlier, first, None, 2) for first in (0, 1))
+        own = take_rows(state[1], size * turn, size)
+        passes = jnp.where(closes | fresh, same >= rest, own == length)
+        sources = put_rows(state[1], jnp.where(passes, jnp.maximum(other, 0), 0), size * turn)
+        return lax.max(state[0], _longest(take_rows(sources, size * turn, size))), sources
+
+    copied, sources = repeat(
+        follow, parts(number, 2 * size), 1, (lax.full_like(copied, 0), sources)
     )
+    fresh = lax.select(length > 0, closes & (rest == 0), fresh)
+    return _Parse(closed + closes.astype(closed.dtype), fresh, copied, sources, runs)
 
 
 class _Cursor(NamedTuple):
@@ -164,15 +169,18 @@ def _count_phrases(runs: Runs, own: Array, capacity: int) -> Array:
         )
         return _Cursor(word, bits & (bits - 1), end), (end - cursor.end).astype(jnp.int16)[None]
 
-    def step(_: Array, state: tuple[_Parse, _Cursor, Array]) -> tuple[_Parse, _Cursor, Array]:
+    def step(number: Array, state: tuple[_Parse, _Cursor, Array]) -> tuple[_Parse, _Cursor, Array]:
         # Finding the next lengths a step ahead keeps the look-ups out of the vectorised loops.
         parse, cursor, lengths = state
-        return _read_run(parse, lengths), *advance(cursor)
+        return _read_run(parse, number, lengths), *advance(cursor)
 
-    none = jnp.full((8 * -(-capacity // 16), len(own)), -1, jnp.int16)
-    start, before = _Parse(none[:1] + 1, none[:1] < 0, none + 1, none, none), own * 0 - 1
+    rows, before = _SOURCES_PER_TURN * -(-capacity // (2 * _SOURCES_PER_TURN)), own * 0 - 1
+    zero, sources = (lax.full((size, len(own)), 0, jnp.int16) for size in (1, rows))
+    spare = 2 * (rows if whole_blocks() else _SOURCES_PER_TURN)
+    none = lax.full((2 * rows + 1 + spare, len(own)), -1, jnp.int16)
+    start = _Parse(zero, zero == 0, zero, sources, none)
     # An empty run before the first lets a phrase be copied from the string's very start.
-    state = start, _Cursor(before, jnp.zeros(len(own), jnp.uint32), before), none[:1] + 1
+    state = start, _Cursor(before, jnp.zeros(len(own), jnp.uint32), before), zero
     parse = repeat(step, _look_up(runs.number, own).max() + 1, capacity + 1, state)[0]
     return (parse.closed + (~parse.fresh).astype(jnp.int16))[0]
 
@@ -190,8 +198,8 @@ def phrase_counts(
 ) -> Int16[Array, " _"]:
     """The Lempel-Ziv counts of the first `count` of the `chosen` strings.
 
-    The cost is in proportion to `capacity`, the most runs that any may have, and to the most that
-    any in its tile has. So like should go with like.
+    None may have more runs than `capacity`. In whole blocks the cost follows from that, and in
+    tiles from the most that any in its tile has. So like should go with like.
     """
     size = _STRINGS_PER_TILE
 

@@ -18,7 +18,7 @@ from hthroughput.kernels.windows import whole_numbers
 
 # Successive points share a cell, so they take turns among histograms: none waits for the last.
 _COPIES = 4
-_POINTS_PER_TURN = 8
+_POINTS_PER_TURN = 16
 
 
 def _scale(window: Array) -> Array:

@@ -16,14 +16,14 @@ from numpy.typing import NDArray
 
 from hthroughput.codes import Verdict
 from hthroughput.kernels.complexity import Runs, phrase_counts, sliding_runs
-from hthroughput.kernels.tiles import pad_to
+from hthroughput.kernels.tiles import pad_to, whole_blocks
 from hthroughput.settings import FS, CmShtSettings
 from hthroughput.signal.blocks import Block
 from hthroughput.signal.filters import Band
 from hthroughput.signal.windows import Arrays, Windows, points, ratio, start_times
 
-# The parse costs in proportion to its capacity in runs, and each capacity is compiled when first
-# needed. After the paper's filter, an ECG fits the first and pure noise the second.
+# In whole blocks the parse costs what its capacity in runs does, and each capacity is compiled when
+# first needed. After the paper's filter, an ECG fits the first and pure noise the second.
 _RUN_CAPACITIES = (64, 256)
 
 
@@ -54,8 +54,8 @@ def count_phrases(leads: Sequence[Runs], count: int, symbols: int) -> NDArray[np
     """The Lempel-Ziv counts of each lead's first `count` strings."""
     begun, by_lead = [], [np.asarray(own.number)[:count] for own in leads]
     for lead, (own, runs) in enumerate(zip(leads, by_lead, strict=True)):
-        waiting = np.argsort(runs).astype(np.int32)
-        for capacity in (*_RUN_CAPACITIES, symbols + 2):
+        waiting = np.argsort(runs.astype(np.int16), kind="stable").astype(np.int32)
+        for capacity in (*(_RUN_CAPACITIES if whole_blocks() else ()), symbols + 2):
             fitting, waiting = np.split(waiting, [np.count_nonzero(runs[waiting] <= capacity)])
             if len(fitting):
                 chosen, size = pad_to(fitting, len(own.number)), np.array(len(fitting), np.int32)
