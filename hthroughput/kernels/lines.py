@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from hthroughput.kernels.loops import first_of, get, loop_kernel, put
+from hthroughput.kernels.loops import first_of, get, loop, loop_kernel, parts, put
 from hthroughput.kernels.pixels import (
     PIECE,
     VISITS_PER_TURN,
@@ -23,10 +23,11 @@ from hthroughput.kernels.pixels import (
     mark,
     visit,
 )
-from hthroughput.kernels.tiles import put_rows, whole_blocks
+from hthroughput.kernels.tiles import put_rows, take_rows, whole_blocks
 from hthroughput.kernels.windows import whole_numbers
 
 _STROKE = 16
+_LINES_PER_TURN = 8
 
 
 class _Lines(NamedTuple):
@@ -53,6 +54,40 @@ def _cells(lines: _Lines, step: Array, pixels: int) -> Array:
     return whole_numbers(lax.floor(row) * pixels + lax.floor(column))
 
 
+def _trace(lines: _Lines, count: Array, cells: Array, pixels: int) -> tuple[Array, Array]:
+    """`cells` with the steps of `count` lines in turn, and where each line's begin."""
+    spare = np.uint32(len(cells) - _STROKE)
+
+    def add_up(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (starts, end), first = state, number * _LINES_PER_TURN & (PIECE - _LINES_PER_TURN)
+        for line in range(_LINES_PER_TURN):
+            end += get(lines.steps, first + line)
+            starts = put(starts, first + (line + 1), end)
+        return starts, end
+
+    turns = parts(count, _LINES_PER_TURN)
+    starts = loop(turns, add_up, (lax.full((PIECE + 1,), 0, jnp.int32), np.int32(0)))[0]
+
+    def turn(number: Array, cells: Array) -> Any:
+        first = number * _LINES_PER_TURN & (PIECE - _LINES_PER_TURN)
+        strokes = parts(take_rows(lines.steps, first, _LINES_PER_TURN).max(), _STROKE)
+
+        def stroke(later: Array, cells: Array) -> Array:
+            """The last strokes come first, so that none runs over steps that are to stay."""
+            done = (strokes - 1 - later) * _STROKE
+            steps = lax.add(np.arange(_STROKE, dtype=np.float32), done.astype(jnp.float32))
+            for line in range(_LINES_PER_TURN):
+                own = _Lines._make(get(column, first + line) for column in lines)
+                at = (get(starts, first + line) + done).astype(jnp.uint32)
+                drawn = _cells(own, steps, pixels).astype(jnp.uint32)
+                cells = put_rows(cells, drawn, lax.select(done < own.steps, at, spare))
+            return cells
+
+        return loop(strokes, stroke, cells)
+
+    return loop(turns, turn, cells), starts
+
+
 @loop_kernel("shape")
 def line_pixel_counts(
     signal: Float[Array, " n"], edges: Int[Array, " beats"], count: Int[Array, ""], shape: Portraits
@@ -72,38 +107,15 @@ def line_pixel_counts(
         return lax.fori_loop(0, pixels, step, image)
 
     def draw(canvas: Canvas, notes: Any, level: Array, first: Array, points: Array) -> Any:
-        lines = _find_lines(level, delay)
-
-        def stroke(state: Any) -> Any:
-            cells, starts, number, done, start = state
-            own = _Lines._make(get(column, number & (PIECE - 1)) for column in lines)
-            steps = lax.add(np.arange(_STROKE, dtype=np.float32), done.astype(jnp.float32))
-            cells = put_rows(
-                cells,
-                _cells(own, steps, pixels).astype(jnp.uint32),
-                (start + done).astype(jnp.uint32),
-            )
-            starts = put(starts, number & (PIECE - 1), start)
-            ended = done + _STROKE >= own.steps
-            return (
-                cells,
-                starts,
-                number + ended.astype(jnp.int32),
-                lax.select(ended, 0, done + _STROKE),
-                lax.select(ended, start + own.steps, start),
-            )
-
-        zero, (cells, firsts) = np.int32(0), notes
-        state = cells, lax.full((PIECE,), 0, jnp.int32), zero, zero, zero
-        cells, starts, _, _, filled = lax.while_loop(lambda state: state[2] < points, stroke, state)
-        firsts = put_rows(firsts, starts + canvas.visits, first)
+        cells, starts = _trace(_find_lines(level, delay), points, notes[0], pixels)
+        firsts, filled = put_rows(notes[1], starts[:-1] + canvas.visits, first), get(starts, points)
         cells = put_rows(cells, lax.full((VISITS_PER_TURN,), pixels**2, jnp.uint32), filled)
         return visit(canvas, cells, filled), (cells, firsts)
 
     if whole_blocks():
         return count_apart(signal, edges, count, shape, draw_whole)
     notes = (
-        lax.full((PIECE * pixels + _STROKE,), 0, jnp.uint32),
+        lax.full((PIECE * pixels + 2 * _STROKE,), 0, jnp.uint32),
         lax.full((longest + PIECE,), 0, jnp.int32),
     )
     return count_in_turn(

@@ -19,9 +19,10 @@ from hthroughput.kernels.compiling import _CPU_OPTIONS, Kernel
 from hthroughput.kernels.tiles import in_one_piece, map_tiles, put_rows, take_rows
 
 _OPTIONS = _CPU_OPTIONS | {
-    # Each of these would cut a reduction off from its terms.
+    # The library and the first pass would cut a reduction off from its terms. The second pass
+    # would make a loop carry, in memory, every number that it does not change.
     "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,while-loop-invariant-code-motion",
     # A minimum then takes one instruction for three, but need not pass a NaN on.
     "xla_cpu_enable_fast_min_max": True,
 }

@@ -28,7 +28,7 @@ from hthroughput.kernels.tiles import take_rows, whole_blocks
 from hthroughput.kernels.windows import whole_numbers
 
 PIECE = 256
-VISITS_PER_TURN = 8
+VISITS_PER_TURN = 16
 _VISITS_PER_SUM = 512
 # In whole blocks, the portraits that are drawn side by side have this many pixels and points.
 _AT_ONCE = 2**25
