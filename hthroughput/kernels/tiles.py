@@ -113,8 +113,10 @@ def in_one_piece(stage: Callable[..., Any], *operands: Any) -> Any:
     """
     if whole_blocks():
         return stage(*operands)
-    results = jax.jit(stage)(*operands)
-    return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+    # XLA fails if it shares a piece's last operation among threads, so that is made a tuple.
+    results = jax.jit(lambda *operands: (stage(*operands), jnp.int32(0)))(*operands)
+    results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+    return lax.optimization_barrier(results)[0]
 
 
 def join(parts: list[Array], axis: int) -> Array:
