@@ -11,10 +11,20 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.layers import Weights, dense
-from hthroughput.kernels.like_beats import FS, Leads
-from hthroughput.kernels.tiles import map_tiles, take_rows
-from hthroughput.kernels.wave_layers import compress, three_taps
+from hthroughput.kernels.layers import Weights
+from hthroughput.kernels.like_beats import FS
+from hthroughput.kernels.rows import Leads, map_rows
+from hthroughput.kernels.tiles import in_one_piece
+from hthroughput.kernels.wave_layers import (
+    Columns,
+    Fitted,
+    compress,
+    dense,
+    rectified,
+    slopes,
+    turned,
+)
+from hthroughput.kernels.windows import cut
 
 # A window's seconds, of which the network reads every `STEP`-th point, `FRAME` of those at a time.
 SECONDS, STEP, FRAME = 16, 4, 5
@@ -26,6 +36,7 @@ WINDOWS, BEATS = 32, 48
 # What stands in the place of the beats that a window does not have.
 NO_BEAT = -1000.0
 
+_TILES = 16
 _WIDTH, _WIDE = 24, 40
 _LEVEL_GAIN, _SLOPE_GAIN = 10, 24
 _WAVE_DILATIONS = {"wave1": 1, "wave2": 2, "wave3": 4}
@@ -44,32 +55,47 @@ LAYERS = {
 }
 
 
+def arrange(weights: Fitted) -> Fitted:
+    """The fitted weights, as `read_windows` takes them."""
+    return turned(weights, {"strokes", *_WAVE_DILATIONS, *_RHYTHM_DILATIONS})
+
+
 def beat_marks(beats: Float[Array, " beats"]) -> Float[Array, " samples"]:
     """A triangle of height one at each beat, given in samples from the window's start."""
-    away = jnp.abs(np.arange(SAMPLES, dtype=np.float32)[None] - beats[:, None]).min(axis=0)
+
+    def nearest(beats: Array) -> Array:
+        def closer(away: Array, beat: Array) -> tuple[Array, None]:
+            own = lax.abs(lax.iota(jnp.float32, SAMPLES) - beat)
+            return jnp.where(own < away, own, away), None
+
+        return lax.scan(closer, jnp.full(SAMPLES, np.inf, jnp.float32), beats)[0]
+
+    away = in_one_piece(nearest, beats)
     return jnp.maximum(1 - away / 3, 0)
 
 
-def read_window(
-    weights: Weights, lead: Float[Array, " samples"], marks: Float[Array, " samples"]
-) -> tuple[Float[Array, "frames 2"], Float[Array, "pools 2"]]:
+def read_windows(
+    weights: Weights, leads: Float[Array, "windows samples"], marks: Float[Array, "windows samples"]
+) -> tuple[Float[Array, "windows 2 frames"], Float[Array, "windows 2 pools"]]:
     """Log odds of a P wave and of one without a beat; and of block and of its third degree."""
-    squares = lead * lead * marks
-    level = lead * lax.rsqrt(squares.sum() / (marks.sum() + 1e-6) + 1e-12) / 2
-    level = jnp.where(squares @ lead < 0, -level, level)
-    slope = level - jnp.concatenate([level[:1], level[:-1]])
-    axes = (compress(_LEVEL_GAIN * level), compress(_SLOPE_GAIN * slope), 2 * marks)
-    x = jnp.concatenate([axis.reshape(-1, FRAME) for axis in axes], axis=1)
-    x = three_taps(weights, "strokes", x, 1)
+    frames, pools = (Columns(1, SAMPLES // size, len(leads)) for size in (FRAME, FRAME * POOL))
+    powers = jnp.stack([marks, marks * leads**2, marks * leads**3])
+    total, energy, skew = powers @ np.ones((SAMPLES, 1), np.float32)
+    gain = jnp.where(skew < 0, -0.5, 0.5) * lax.rsqrt(energy / (total + 1e-6) + 1e-12)
+    level = (leads * gain)[:, None]
+    views = compress(_LEVEL_GAIN * level), compress(_SLOPE_GAIN * slopes(level)), 2 * marks[:, None]
+    x = frames.cut(*views)
+    x = frames.three_taps(weights, "strokes", x, 1)
     for name, dilation in _WAVE_DILATIONS.items():
-        x += three_taps(weights, name, x, dilation)
+        x = frames.three_taps(weights, name, x, dilation, x)
     p_waves = dense(weights, "p_wave", x)
-    x = jax.nn.relu(dense(weights, "pool", x.reshape(-1, POOL * _WIDTH)))
+    x = x.reshape(_WIDTH, -1, POOL, len(leads)).transpose(2, 0, 1, 3).reshape(POOL * _WIDTH, -1)
+    x = rectified(weights, "pool", x)
     for name, dilation in _RHYTHM_DILATIONS.items():
         if name == _WITH_CONTEXT:
-            x += dense(weights, "context", x.mean(axis=0, keepdims=True))
-        x += three_taps(weights, name, x, dilation)
-    return p_waves, dense(weights, "block", x)
+            x += pools.spread(dense(weights, "context", pools.mean(x)))
+        x = pools.three_taps(weights, name, x, dilation, x)
+    return frames.by_point(p_waves, 1), pools.by_point(dense(weights, "block", x), 1)
 
 
 @jit_kernel()
@@ -85,16 +111,15 @@ def judge_windows(
     `starts` are in points, and `beats` in points from them.
     """
 
-    def judge(window: Array, marks: Array) -> Array:
-        p_waves, block = read_window(weights, window[::STEP], marks)
-        lone = p_waves[:, 1].repeat(2).reshape(SECONDS, -1).max(axis=1, keepdims=True)
-        return jnp.hstack([block.repeat(2, axis=0).reshape(SECONDS, -1, 2).mean(axis=1), lone])
+    def by_second(odds: Array) -> Array:
+        return odds.repeat(2, axis=-1).reshape(*odds.shape[:-1], SECONDS, -1)
 
-    def tile(first: Array) -> Array:
-        marks = beat_marks(take_rows(beats, first, 1)[0] / STEP)
-        start = take_rows(starts, first, 1)[0]
-        windows = jnp.stack([take_rows(lead, start, SECONDS * FS) for lead in leads])
-        return jax.vmap(judge, (0, None))(windows, marks)[None]
+    def tile(starts: Array, beats: Array) -> Array:
+        windows = jnp.stack([cut(lead, starts, SECONDS * FS)[:, ::STEP] for lead in leads], axis=1)
+        marks = jax.vmap(beat_marks)(beats / STEP).repeat(len(leads), axis=0)
+        p_waves, block = read_windows(weights, windows.reshape(marks.shape), marks)
+        odds = [by_second(block).mean(axis=3), by_second(p_waves[:, 1:]).max(axis=3)]
+        return jnp.hstack(odds).swapaxes(1, 2).reshape(len(starts), -1, SECONDS, 3)
 
-    odds: Array = map_tiles(tile, count, 1, WINDOWS)
+    odds: Array = map_rows(tile, count, _TILES, starts, beats)
     return odds

@@ -1,17 +1,17 @@
 """Cut beats out of a lead as a few cosine coefficients, and find the peaks of their complexes."""
 
-from functools import cache
+from functools import cache, partial
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, Int
 from numpy.typing import NDArray
 
 from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.frames import low_pass
-from hthroughput.kernels.tiles import map_tiles, take_rows
-from hthroughput.kernels.windows import cut, hold_ends
+from hthroughput.kernels.rows import each, excerpt, map_rows
+from hthroughput.kernels.tiles import in_one_piece
 
 # The coefficients of a beat's QRS complex, T wave and P wave, and then its sharpest bends before
 # and within the complex, which show a pacing spike.
@@ -23,9 +23,7 @@ _NEAR = np.arange(-48.0, 48)
 _BEAT = np.arange(-80.0, 112)
 _SLOPES_AT = np.arange(-31.0, 32, 2)
 _PEAKS_AT = np.arange(-PEAK_REACH, PEAK_REACH + 1.0)
-_TILE = 256
-# The farthest that an excerpt reaches from the encoder's guess.
-_MARGIN = 160
+_TILES = 12
 
 
 @jit_kernel()
@@ -34,44 +32,57 @@ def cut_complexes(
     length: Int[Array, ""],
     beats: Int[Array, " capacity"],
     count: Int[Array, ""],
-) -> tuple[Float[Array, "capacity coefficients"], Float[Array, "capacity 2 2"]]:
+) -> tuple[Float[Array, "coefficients capacity"], Float[Array, "2 2 capacity"]]:
     """The coefficients of the first `count` beats in mV, and their peaks and troughs.
 
-    Each peak and each trough has its height, and its place in points from the beat. A beat is
-    aligned by the centroid of its slopes, which unlike a peak never hops between two waves.
+    The heights of peak and trough come first, and then their places in points from the beat. A beat
+    is aligned by the centroid of its slopes, which unlike a peak never hops between two waves.
     """
-    held = hold_ends(signal, length, _MARGIN, _MARGIN)
+    ends = signal[0], signal[length - 1]
 
-    def excerpts(centres: Array, offsets: NDArray[np.float64]) -> Array:
-        return cut(held, centres + (_MARGIN + int(offsets[0])), len(offsets))
+    def cut(centre: Array, offsets: NDArray[np.float64]) -> Array:
+        start = centre + int(offsets[0])
+        recorded = lax.iota(jnp.int32, len(offsets)) + 1 <= length - start
+        return jnp.where(recorded, excerpt(signal, start, len(offsets), ends[0]), ends[1])
 
-    def tile(first: Array) -> tuple[Array, Array]:
-        rough = take_rows(beats, first, _TILE)
-        slopes, prominence = jnp.split(excerpts(rough, _NEAR) @ _probes(), [len(_SLOPES_AT)], 1)
-        mass, moment = (jnp.square(slopes) @ _moments()).T
+    def with_bends(centre: Array) -> tuple[Array, Array]:
+        beat = cut(centre, _BEAT)
+        bends = jnp.abs(beat[47:95] + beat[49:97] - 2 * beat[48:96])
+        # Integers that are not negative have the order of the floats, and their maximum is quicker.
+        most = lax.bitcast_convert_type(bends, jnp.int32).reshape(2, -1).max(axis=1)
+        return beat, lax.bitcast_convert_type(most, bends.dtype)
+
+    def tile(rough: Array) -> tuple[Array, Array]:
+        near = in_one_piece(partial(each, partial(cut, offsets=_NEAR)), rough)
+        slopes, prominence = jnp.split(_project(_probes(), near), [len(_SLOPES_AT)])
+        mass, moment = _moments() @ jnp.square(slopes)
         centroid = moment / (mass + 1e-12)
         shift = jnp.rint(centroid)
-        beat = excerpts(rough + shift.astype(jnp.int32), _BEAT)
-        waves, drift = jnp.split(beat @ _cosines(), [P_WAVE.stop], axis=1)
-        qrs = waves[:, QRS] + drift * (centroid - shift)[:, None]
-        bends = jnp.abs(beat[:, 47:95] + beat[:, 49:97] - 2 * beat[:, 48:96])
-        parts = [qrs, waves[:, QRS.stop :], bends.reshape(_TILE, 2, -1).max(axis=2)]
-        extremes = jax.vmap(_find_peak, out_axes=1)(jnp.stack([prominence, -prominence]))
-        return jnp.concatenate(parts, axis=1), extremes
+        beats, bends = in_one_piece(partial(each, with_bends), rough + shift.astype(jnp.int32))
+        waves, drift = jnp.split(_project(_cosines(), beats), [P_WAVE.stop])
+        parts = [waves[QRS] + drift * (centroid - shift)[None], waves[QRS.stop :], bends.T]
+        return jnp.concatenate(parts), _find_peaks(jnp.stack([prominence, -prominence]))
 
-    found: tuple[Array, Array] = map_tiles(tile, count, _TILE, len(beats))
+    found: tuple[Array, Array] = map_rows(tile, count, _TILES, beats, axis=-1)
     return found
 
 
-def _find_peak(prominence: Array) -> Array:
-    """The height and the place of each row's highest peak, with a preference for near ones."""
-    score = prominence * np.exp(-0.5 * (_PEAKS_AT[None] / PEAK_REACH) ** 2, dtype=np.float32)
-    height, places = score.max(axis=1), np.arange(len(_PEAKS_AT), dtype=np.float32)[None]
-    best = jnp.where(score == height[:, None], places, 0).max(axis=1).clip(1, 2 * PEAK_REACH - 1)
-    around = best.astype(jnp.int32)[:, None] + np.arange(-1, 2, dtype=np.int32)[None]
-    before, top, after = jnp.take_along_axis(prominence, around, 1, mode="promise_in_bounds").T
+def _project(columns: NDArray[np.float32], excerpts: Array) -> Float[Array, "columns excerpts"]:
+    return lax.dot_general(columns.T, excerpts, (((1,), (1,)), ((), ())))
+
+
+def _find_peaks(prominence: Float[Array, "2 points beats"]) -> Float[Array, "2 2 beats"]:
+    """The height and the place of each highest peak, with a preference for near ones."""
+    at = _PEAKS_AT.astype(np.float32)[None, :, None]
+    score = prominence * np.exp(-0.5 * (at / PEAK_REACH) ** 2)
+    height = score.max(axis=1, keepdims=True)
+    best = jnp.where(score == height, at, -PEAK_REACH).max(axis=1, keepdims=True)
+    best = best.clip(1 - PEAK_REACH, PEAK_REACH - 1)
+    around = best.astype(jnp.int32) + (np.arange(-1, 2, dtype=np.int32) + PEAK_REACH)[None, :, None]
+    near = jnp.take_along_axis(prominence, around, 1, mode="promise_in_bounds")
+    before, top, after = jnp.unstack(near, axis=1)
     shift = ((before - after) / (2 * jnp.minimum(before - 2 * top + after, -1e-9))).clip(-2, 2)
-    return jnp.stack([height, best - PEAK_REACH + shift], axis=1)
+    return jnp.stack([height[:, 0], best[:, 0] + shift])
 
 
 @cache
@@ -85,7 +96,7 @@ def _probes() -> NDArray[np.float32]:
 @cache
 def _moments() -> NDArray[np.float32]:
     window = np.cos(np.pi / 2 * _SLOPES_AT / 32) ** 2
-    return np.column_stack([window, window * _SLOPES_AT]).astype(np.float32)
+    return np.stack([window, window * _SLOPES_AT]).astype(np.float32)
 
 
 def _tapered(at: NDArray[np.float64], start: int, stop: int, orders: range) -> NDArray[np.float64]:

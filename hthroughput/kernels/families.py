@@ -1,24 +1,12 @@
-"""Describe the shape of every beat in one lead, and take the median of a group of beats."""
+"""Describe the shape of every beat, and take the median of a group of beats."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.tiles import map_tiles, take_rows
+from hthroughput.kernels.rows import Leads, each, map_rows
 
-_BEATS_TO_A_TILE = 128
-_GROUPS_TO_A_TILE = 4
-
-
-def describe_beat(
-    lead: Float[Array, " points"],
-    beat: Int[Array, ""],
-    offsets: Int[Array, " length"],
-    basis: Float[Array, "length terms"],
-) -> Float[Array, " terms"]:
-    """The coefficients of the points that lie at these offsets from a beat."""
-    return jnp.matmul(jnp.take(lead, beat + offsets, mode="clip"), basis, precision="highest")
+_TILES = 16
 
 
 def median_beat(
@@ -33,32 +21,33 @@ def median_beat(
 
 @jit_kernel()
 def describe_beats(
-    lead: Float[Array, " points"],
-    beats: Int[Array, " beats"],
-    count: Int[Array, ""],
+    leads: Leads,
     offsets: Int[Array, " length"],
     basis: Float[Array, "length terms"],
-) -> Float[Array, "beats terms"]:
-    """`describe_beat` for the first `count` beats."""
+    beats: Int[Array, " beats"],
+    count: Int[Array, ""],
+) -> Float[Array, "beats leads terms"]:
+    """For `count` beats, the coefficients of the points that lie at these offsets from them."""
 
-    def tile(first: Array) -> Array:
-        rows = take_rows(beats, first, _BEATS_TO_A_TILE)
-        return jax.vmap(describe_beat, (None, 0, None, None))(lead, rows, offsets, basis)
+    def tile(beats: Array) -> Array:
+        at = beats[:, None] + offsets[None]
+        return jnp.stack([jnp.take(lead, at, mode="clip") @ basis for lead in leads], axis=1)
 
-    return map_tiles(tile, count, _BEATS_TO_A_TILE, len(beats))
+    terms: Array = map_rows(tile, count, _TILES, beats)
+    return terms
 
 
 @jit_kernel()
 def median_beats(
-    lead: Float[Array, " points"],
+    leads: Leads,
+    offsets: Int[Array, " length"],
     groups: Int[Array, "groups members"],
     count: Int[Array, ""],
-    offsets: Int[Array, " length"],
-) -> Float[Array, "groups length"]:
+) -> Float[Array, "groups leads length"]:
     """`median_beat` for the first `count` groups."""
 
-    def tile(first: Array) -> Array:
-        rows = take_rows(groups, first, _GROUPS_TO_A_TILE)
-        return jax.vmap(median_beat, (None, 0, None))(lead, rows, offsets)
+    def group(beats: Array) -> Array:
+        return jnp.stack([median_beat(lead, beats, offsets) for lead in leads])
 
-    return map_tiles(tile, count, _GROUPS_TO_A_TILE, len(groups))
+    medians: Array = each(group, groups, count=count)
+    return medians

@@ -4,25 +4,37 @@ Every lead passes through the same layers, which also say how far to trust it. T
 averaged by that trust, and a head turns them into a distribution over the points for each bound.
 """
 
-import jax
+from functools import cache, partial, reduce
+
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, Int
 from numpy.typing import NDArray
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.layers import Weights, dense
+from hthroughput.kernels.layers import Weights
 from hthroughput.kernels.like_beats import (
     CORE_AFTER,
     CORE_BEFORE,
     FS,
-    GROUPS,
-    Leads,
-    cut,
+    average_groups,
+    lane_sum,
     upright,
 )
-from hthroughput.kernels.tiles import map_tiles, take_rows
-from hthroughput.kernels.wave_layers import compress, moments, three_taps
+from hthroughput.kernels.rows import Leads, each, excerpt, map_rows
+from hthroughput.kernels.tiles import in_one_piece
+from hthroughput.kernels.wave_layers import (
+    Columns,
+    Fitted,
+    compress,
+    dense,
+    lead_shares,
+    lead_sum,
+    moments,
+    slopes,
+    turned,
+)
 
 # A snippet's points at 250 Hz, the point at which its beat lies, and those that hold the complex.
 POINTS = 104
@@ -30,7 +42,9 @@ BEAT = 48
 COMPLEX = slice(BEAT - CORE_BEFORE, BEAT + CORE_AFTER)
 TIMES = np.arange(POINTS, dtype=np.float32) - BEAT
 
-_TILE = 4
+_TILES = 24
+# A snippet's points, rounded up to whole vectors.
+_PADDED = 112
 _FRAME = 4
 _WIDTH = 24
 # Slopes are magnified by this much and then compressed, because the bounds lie in the small ones.
@@ -60,28 +74,38 @@ def without_hum(before: int, length: int) -> NDArray[np.float32]:
     return (np.eye(length) - slopes @ np.linalg.pinv(waves @ slopes) @ waves).astype(np.float32)
 
 
+def arrange(weights: Fitted) -> Fitted:
+    """The fitted weights, as `judge_points` takes them."""
+    return turned(weights, {"strokes", *_LEAD_DILATIONS, *_HEAD_DILATIONS})
+
+
 def judge_points(
-    weights: Weights, snippet: Float[Array, "leads points"]
-) -> Float[Array, "2 points"]:
-    """Logits of the onset and offset at each point of an `upright` snippet."""
-    trusted, trust = jax.vmap(_read_lead, (None, 0))(weights, snippet)
-    x = trusted.sum(axis=0) / (trust.sum() + 1e-6)
-    for name, dilation in _HEAD_DILATIONS.items():
-        x += three_taps(weights, name, x, dilation)
-    return dense(weights, "bounds", x).reshape(-1, 2).T
-
-
-def _read_lead(weights: Weights, level: Float[Array, " points"]) -> tuple[Array, Array]:
-    """One lead's features times the trust in them, and that trust. A lead of zeros gets none."""
-    slope = _SLOPE_GAIN * (level - jnp.concatenate([level[:1], level[:-1]]))
-    axes = (2 * level, compress(slope))
-    x = jnp.concatenate([axis.reshape(-1, _FRAME) for axis in axes], axis=1)
-    x = three_taps(weights, "strokes", x, 1)
+    weights: Weights, snippets: Float[Array, "batch leads points"]
+) -> Float[Array, "batch 2 points"]:
+    """Logits of the onset and offset at each point of `upright` snippets."""
+    batch, leads, _ = snippets.shape
+    columns, joined = Columns(leads, POINTS // _FRAME, batch), Columns(1, POINTS // _FRAME, batch)
+    x = columns.cut(2 * snippets, compress(_SLOPE_GAIN * slopes(snippets)))
+    x = columns.three_taps(weights, "strokes", x, 1)
     for name, dilation in _LEAD_DILATIONS.items():
-        x += three_taps(weights, name, x, dilation)
-    trust = jax.nn.sigmoid(dense(weights, "trust", x.mean(axis=0)))[0]
-    trust = jnp.where(level[BEAT] == 0, 0, trust)
-    return x * trust, trust
+        x = columns.three_taps(weights, name, x, dilation, x)
+    # A lead of zeros is not trusted.
+    live = snippets[..., BEAT].T.reshape(1, -1) != 0
+    trust = jnp.where(live, lax.logistic(columns.mean(dense(weights, "trust", x))), 0)
+    x = lead_sum(x * columns.spread(lead_shares(trust, leads)), leads)
+    for name, dilation in _HEAD_DILATIONS.items():
+        x = joined.three_taps(weights, name, x, dilation, x)
+    return joined.by_point(dense(weights, "bounds", x), _FRAME)
+
+
+@cache
+def _views() -> NDArray[np.float32]:
+    """From an average to itself without hum, to its complex's slopes, and to those for any beat."""
+    clear, slope = without_hum(BEAT, POINTS), np.zeros((POINTS, POINTS), np.float32)
+    slope[:, COMPLEX] = (np.eye(POINTS, k=-1) - np.eye(POINTS, k=1))[:, COMPLEX] / 2
+    slope[:, COMPLEX] -= slope[:, COMPLEX].mean(axis=1, keepdims=True)
+    views = np.hstack([clear, (clear @ slope)[:, COMPLEX], clear @ slope @ clear.T])
+    return np.pad(views, (0, _PADDED - POINTS))
 
 
 @jit_kernel()
@@ -89,32 +113,39 @@ def locate_bounds(
     weights: Weights,
     leads: Leads,
     points: Int[Array, "groups run"],
-    shares: Float[Array, "groups leads run"],
+    shares: Float[Array, "groups run leads"],
+    sizes: Int[Array, " groups"],
     count: Int[Array, ""],
-) -> Float[Array, "groups run 2"]:
+) -> Float[Array, "groups 2 run"]:
     """The onset and offset of the beats of `count` groups, in points from each beat.
 
-    A group's average is the sum of the beats at `points`, times their `shares`.
+    The groups are as `average_groups` takes them.
     """
-    clear = without_hum(BEAT, POINTS)
-    slope = np.zeros((POINTS, POINTS), np.float32)
-    slope[:, COMPLEX] = (np.eye(POINTS, k=-1) - np.eye(POINTS, k=1))[:, COMPLEX] / 2
-    slope[:, COMPLEX] -= slope[:, COMPLEX].mean(axis=1, keepdims=True)
 
-    def locate(points: Array, shares: Array) -> Array:
-        beats = cut(leads, points, BEAT, POINTS)
-        average = jnp.einsum("lr,lrp->lp", shares, beats) @ clear
-        bounds, _ = moments(judge_points(weights, upright(average, COMPLEX)), TIMES)
-        # To first order, a beat that comes late is its average minus the shift times the slope.
-        rise = average @ slope
-        lag = (average * rise).sum(axis=1, keepdims=True) - jnp.einsum(
-            "lrp,lp->lr", beats, rise @ clear.T
+    def lags(points: Array, shares: Array, size: Array, average: Array, rise: Array) -> Array:
+        """To first order, a beat that comes late is its average minus the lag times the slope."""
+
+        def lag(point: Array, shares: Array) -> Array:
+            terms = (
+                jnp.where(shares[n] > 0, average[n] - excerpt(lead, point - BEAT, _PADDED), 0)
+                * rise[n]
+                for n, lead in enumerate(leads)
+            )
+            return lane_sum(reduce(lax.add, terms))
+
+        found: Array = each(lag, points, shares, count=size)
+        return found
+
+    def tile(points: Array, shares: Array, sizes: Array) -> Array:
+        groups = points, shares, sizes
+        averages = average_groups(leads, *groups, BEAT, _PADDED)
+        clear, steps, rise = jnp.split(
+            averages @ _views(), [POINTS, POINTS + CORE_BEFORE + CORE_AFTER], axis=2
         )
-        shift = jnp.where(shares > 0, lag, 0).sum(axis=0) / ((rise * rise).sum() + 1e-30)
-        return bounds[None] + shift.clip(-_MOST_SHIFT, _MOST_SHIFT)[:, None]
+        bounds, _ = moments(judge_points(weights, upright(clear, COMPLEX)), TIMES)
+        energy = jnp.square(steps).reshape(len(steps), -1) @ np.ones((steps[0].size, 1), np.float32)
+        shift = in_one_piece(partial(each, lags), *groups, averages, rise) / (energy + 1e-30)
+        return bounds[..., None] + shift.clip(-_MOST_SHIFT, _MOST_SHIFT)[:, None]
 
-    def tile(first: Array) -> Array:
-        return jax.vmap(locate)(take_rows(points, first, _TILE), take_rows(shares, first, _TILE))
-
-    bounds: Array = map_tiles(tile, count, _TILE, GROUPS)
+    bounds: Array = map_rows(tile, count, _TILES, points, shares, sizes)
     return bounds

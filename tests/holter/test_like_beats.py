@@ -2,7 +2,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hthroughput.holter.waves.like_beats import find_like_beats
-from hthroughput.kernels.like_beats import cut
+from hthroughput.kernels.rows import excerpt
 from hthroughput.settings import FS
 from training.corpus import whole_block
 
@@ -21,7 +21,7 @@ def test_each_shape_is_grouped_with_its_own_kind_within_each_run():
     like = group(widths, noise=0.03)
     groups = like.groups()
     assert groups.of_beat.tolist() == ((widths == 12) + 2 * (np.arange(80) >= 64)).tolist()
-    np.testing.assert_allclose(groups.shares.sum(axis=2), 1, rtol=1e-5)
+    np.testing.assert_allclose(groups.shares.sum(axis=1), 1, rtol=1e-5)
     assert like.companions().tolist()[:3] == [43, 43, 21]
 
 
@@ -38,6 +38,6 @@ def test_only_the_largest_groups_are_kept_if_asked():
 
 
 def test_a_snippet_holds_zeros_before_the_record():
-    snippets = cut([jnp.arange(1.0, 100)], jnp.array([0, 2, 3, 50]), before=3, length=5)
+    snippets = [excerpt(jnp.arange(1.0, 100), jnp.int32(start), 5) for start in (-3, -1, 0, 47)]
     expected = [[0, 0, 0, 1, 2], [0, 1, 2, 3, 4], [1, 2, 3, 4, 5], [48, 49, 50, 51, 52]]
-    np.testing.assert_array_equal(snippets[0], expected)
+    np.testing.assert_array_equal(snippets, expected)

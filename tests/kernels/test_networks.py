@@ -1,15 +1,12 @@
 """In tiles, both networks give what the single pass that is fitted gives."""
 
-from functools import partial
-
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from hthroughput.holter.beats.encoding import encode_leads
 from hthroughput.holter.weights import load_weights
-from hthroughput.kernels import classifier, encoder
+from hthroughput.kernels import classifier, encoder, kinship
 from hthroughput.kernels.tiles import pad_to
 from hthroughput.signal.blocks import CAPACITY
 from hthroughput.synthetic import generate
@@ -41,22 +38,18 @@ def test_the_encoder_across_the_seams_of_tiles_and_at_both_ends(seconds, capacit
 
 def test_the_classifier_keeps_strips_apart():
     """A fit lays strips end to end, and an analysis gives one at a time."""
-    weights, rng = load_weights("classifier"), np.random.default_rng(0)
-    widths = (34, classifier.STATE, classifier.CONTEXT)
-    waves, state, context = (rng.random((512, width), np.float32) for width in widths)
+    weights, rng = load_weights("classifier", "", classifier.arrange), np.random.default_rng(0)
+    widths = (34, kinship.STATE, classifier.CONTEXT)
+    waves, state, context = (rng.random((width, 512), np.float32) for width in widths)
 
     @jax.jit
-    def one_pass(strip):
-        codes = classifier.code_lead(
-            weights, *map(jnp.asarray, (waves, state, context)), strip, None
-        )
-        return classifier.sweep(
-            partial(classifier.read_sequence, weights), None, codes, jnp.asarray(context), strip
-        )
+    def one_pass(waves, state, context, strip):
+        codes = classifier.code_lead(weights, waves, state, context, strip, None)
+        return classifier.read_sequence(weights, codes, context, strip, None)
 
-    together = np.asarray(one_pass(np.repeat(np.int32([1, 2]), [300, 212])))
-    *rows, strip = (pad_to(x[:300], 3072) for x in (waves, state, context, np.ones(300, np.int32)))
-    count, codes = np.int32(300), np.zeros((3072, 1 + classifier.CODE), np.float32)
-    codes = classifier.add_codes(weights, codes, *rows, strip, count)
+    together = np.asarray(one_pass(waves, state, context, np.repeat(np.int32([1, 2]), [300, 212])))
+    rows = [pad_to(x.T[:300], 3072).T for x in (waves, state, context, np.ones(300, np.int32))]
+    count = np.int32(300)
+    codes = [classifier.code_beats(weights, *rows, count)]
     alone = np.asarray(classifier.read_codes(weights, codes, rows[2], count))
-    np.testing.assert_allclose(alone[:300], together[:300], atol=0.01)
+    np.testing.assert_allclose(alone[:, :300], together[:, :300], atol=0.01)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from hthroughput.kernels.av_block import LAYERS, beat_marks, read_window
+from hthroughput.kernels.av_block import LAYERS, arrange, beat_marks, read_windows
 from training.events.donors import load_sources
 from training.events.examples import draw_example
 from training.fitting import Model, initial_weights, minimise, run_script
@@ -41,13 +41,12 @@ def fit(_: int | None) -> Model:
 def _loss(weights: Model, batch: Any) -> jax.Array:
     def entropy(odds: jax.Array, wanted: jax.Array) -> jax.Array:
         each = optax.sigmoid_binary_cross_entropy(odds, jnp.nan_to_num(wanted))
-        return jnp.where(jnp.isnan(wanted), 0, each).mean(axis=0)
+        return jnp.where(jnp.isnan(wanted), 0, each).mean(axis=(0, 1))
 
-    def one(signal: jax.Array, beats: jax.Array, p_waves: jax.Array, block: jax.Array) -> jax.Array:
-        p_odds, block_odds = read_window(weights, signal, beat_marks(beats))
-        return entropy(p_odds, p_waves) @ _P_WEIGHTS + entropy(block_odds, block) @ _BLOCK_WEIGHTS
-
-    return jax.vmap(one)(*batch).mean()
+    signals, beats, p_waves, block = batch
+    found = read_windows(arrange(weights), signals, jax.vmap(beat_marks)(beats))
+    p_odds, block_odds = (odds.swapaxes(1, 2) for odds in found)
+    return entropy(p_odds, p_waves) @ _P_WEIGHTS + entropy(block_odds, block) @ _BLOCK_WEIGHTS
 
 
 if __name__ == "__main__":

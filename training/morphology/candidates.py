@@ -45,16 +45,16 @@ def _describe_together(layers: Layers, examples: list[Example]) -> Iterator[Cand
     points, logit = find_candidates(encoding)
     rough, count = pad_to(np.rint(points).astype(np.int32), _BEATS), np.int32(len(points))
     cut = [cut_complexes(lead, np.int32(joined.shape[1]), rough, count)[0] for lead in signals]
-    waves = np.stack(cut, axis=1)
+    waves = np.stack(cut).transpose(2, 0, 1)
     state, recorded = describe_leads(encoding, points)
     for example, start, stop in zip(examples, starts, starts[1:], strict=False):
         own = slice(*np.searchsorted(points, (start * FRAME, stop * FRAME)))
         if own.stop > own.start:
             yield {
                 "waves": waves[own].copy(),
-                "state": state[:, own].swapaxes(0, 1).astype(np.float16),
+                "state": state[..., own].transpose(2, 0, 1).astype(np.float16),
                 "recorded": recorded[:, own].T.astype(np.bool_),
-                "context": describe_context(encoding, points[own], logit[own]).astype(np.float16),
+                "context": describe_context(encoding, points[own], logit[own]).T.astype(np.float16),
                 **_labels(example, points[own] - (start + _GAP // 2) * FRAME),
             }
 

@@ -2,7 +2,6 @@
 
 import pickle
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import jax
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from hthroughput.holter.morphology.context import VERDICTS
 from hthroughput.holter.weights import load_weights, model_digest
 from hthroughput.kernels import encoder
-from hthroughput.kernels.classifier import LAYERS, RHYTHMS, TYPES, code_lead, read_sequence, sweep
+from hthroughput.kernels.classifier import LAYERS, RHYTHMS, TYPES, arrange, code_lead, read_sequence
 from training.fitting import Model, initial_weights
 from training.morphology.candidates import Candidates, describe
 from training.rounds import allowed_loss, fit_in_rounds, signed_loss
@@ -62,9 +61,10 @@ def losses(weights: Model, batch: dict[str, jax.Array]) -> dict[str, jax.Array]:
     strip, kinds = batch["strip"], batch["kinds"]
     lead_context, lead_strip = (jnp.concatenate([rows, rows[:_HALF]]) for rows in (context, strip))
     lead_strip = jnp.where(batch["recorded"], lead_strip, 0)
-    codes = code_lead(weights, batch["waves"], state, lead_context, lead_strip, None)
-    codes = codes[: 2 * _HALF] + jnp.pad(codes[2 * _HALF :], ((0, _HALF), (0, 0)))
-    outputs = sweep(partial(read_sequence, weights), None, codes, context, strip)
+    arranged = arrange(weights)
+    codes = code_lead(arranged, batch["waves"].T, state.T, lead_context.T, lead_strip, None)
+    codes = codes[:, : 2 * _HALF] + jnp.pad(codes[:, 2 * _HALF :], ((0, 0), (0, _HALF)))
+    outputs = read_sequence(arranged, codes, context.T, strip, None).T
     types, rhythms, unreadable = jnp.split(outputs, [len(TYPES), len(TYPES) + len(RHYTHMS)], axis=1)
     # Beats that will be set aside as unreadable matter less.
     readable = 1 - 0.7 * batch["unreadable"].clip(0)

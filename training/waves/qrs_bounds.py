@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hthroughput.kernels.like_beats import upright
-from hthroughput.kernels.qrs_bounds import COMPLEX, LAYERS, TIMES, judge_points
+from hthroughput.kernels.qrs_bounds import COMPLEX, LAYERS, TIMES, arrange, judge_points
 from hthroughput.kernels.wave_layers import moments
 from training.fitting import Model, initial_weights, minimise, run_script
 from training.waves.qrs_examples import draw_examples
@@ -40,14 +40,15 @@ def fit(held_out: int | None) -> Model:
 def _loss(weights: Model, batch: Any) -> jax.Array:
     """The cross-entropy of the distributions, plus a robust error of their means."""
 
-    def one(snippet: jax.Array, bounds: jax.Array, ludb: jax.Array, sign: jax.Array) -> jax.Array:
-        logits = judge_points(weights, upright(snippet, COMPLEX) * sign)
+    def one(logits: jax.Array, bounds: jax.Array, ludb: jax.Array) -> jax.Array:
         bounds -= jnp.where(ludb, 3 * weights[_HABIT], 0)
         wanted = jax.nn.softmax(-(((TIMES[None] - bounds[:, None]) / _BLUR) ** 2) / 2)
         entropy = -(jax.lax.stop_gradient(wanted) * jax.nn.log_softmax(logits)).sum(axis=1)
         return entropy + 2 * jnp.hypot(moments(logits, TIMES)[0] - bounds, _FAR)
 
-    return jax.vmap(one)(*batch).mean()
+    snippets, *labels, signs = batch
+    turned = jax.vmap(jnp.multiply)(upright(snippets, COMPLEX), signs)
+    return jax.vmap(one)(judge_points(arrange(weights), turned), *labels).mean()
 
 
 if __name__ == "__main__":

@@ -93,11 +93,10 @@ def see(record: str) -> Seen:
 
 def averages(snippets: Signal, groups: Groups) -> Signal:
     """The average of each group, as (groups, leads, points)."""
-    run = groups.shares.shape[2]
     means = np.zeros((len(groups.shares), *snippets.shape[1:]), np.float32)
     for beat in np.flatnonzero(groups.of_beat >= 0):
         group = groups.of_beat[beat]
-        means[group] += groups.shares[group, :, beat % run, None] * snippets[beat]
+        means[group] += groups.shares[group, groups.places[beat], :, None] * snippets[beat]
     return means
 
 

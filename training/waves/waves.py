@@ -9,7 +9,7 @@ import optax
 
 from hthroughput.kernels.like_beats import upright
 from hthroughput.kernels.wave_layers import moments
-from hthroughput.kernels.waves import COMPLEX, LAYERS, MARKS, PLACE, TIMES, judge_waves
+from hthroughput.kernels.waves import COMPLEX, LAYERS, MARKS, PLACE, TIMES, arrange, judge_waves
 from training.fitting import Model, initial_weights, minimise, run_script
 from training.waves.records import in_batches
 from training.waves.wave_examples import draw_examples
@@ -43,9 +43,8 @@ def _loss(weights: Model, batch: Any) -> jax.Array:
     """The cross-entropy of the distributions and of presence, plus a robust error of the means."""
 
     def one(
-        snippet: jax.Array, marks: jax.Array, present: jax.Array, ludb: jax.Array, sign: jax.Array
+        logits: jax.Array, odds: jax.Array, marks: jax.Array, present: jax.Array, ludb: jax.Array
     ) -> jax.Array:
-        logits, odds = judge_waves(weights, upright(snippet, COMPLEX) * sign)
         wanted = jnp.nan_to_num(marks) - jnp.where(ludb, 5 * weights[_HABIT], 0)
         bells = jax.nn.softmax(-(((TIMES[None] - wanted[:, None]) / _BLUR[:, None]) ** 2) / 2)
         entropy = -(jax.lax.stop_gradient(bells) * jax.nn.log_softmax(logits)).sum(axis=1)
@@ -53,7 +52,9 @@ def _loss(weights: Model, batch: Any) -> jax.Array:
         presence = optax.sigmoid_binary_cross_entropy(odds, jnp.nan_to_num(present))
         return (entropy + 0.7 * error) @ jnp.isfinite(marks) + 2 * presence @ jnp.isfinite(present)
 
-    return jax.vmap(one)(*batch).mean()
+    snippets, *labels, signs = batch
+    found = judge_waves(arrange(weights), jax.vmap(jnp.multiply)(upright(snippets, COMPLEX), signs))
+    return jax.vmap(one)(*found, *labels).mean()
 
 
 if __name__ == "__main__":

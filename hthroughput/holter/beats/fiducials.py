@@ -24,10 +24,10 @@ def choose_peaks(extremes: Floats, trust: Floats) -> Floats:
 
     `extremes` is each lead's from `cut_complexes`, and `trust` is (leads, beats).
     """
-    (up, down), places = np.moveaxis(extremes[..., 0], 2, 0), extremes[..., 1]
+    (up, down), places = extremes.transpose(1, 2, 0, 3)
     inverted = (np.sign(down - _OVER_UPRIGHT * up) * (trust > 0)).sum(axis=1, keepdims=True) > 0
     at_trough = down > up * np.where(inverted, 1 / _OVER_BLOCKS_DIRECTION, _OVER_BLOCKS_DIRECTION)
-    peaks: Floats = np.where(at_trough, places[..., 1], places[..., 0])
+    peaks: Floats = np.where(at_trough, places[1], places[0])
 
     merit = np.sum(np.sqrt(trust) * np.maximum(up, down), axis=1)
     merit[0] *= _OVER_FIRST_LEAD

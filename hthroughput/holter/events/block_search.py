@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from hthroughput.holter.waves.like_beats import BAND, in_calls
+from hthroughput.holter.calls import in_calls, room
+from hthroughput.holter.waves.like_beats import BAND
 from hthroughput.holter.weights import load_weights
-from hthroughput.kernels.av_block import BEATS, NO_BEAT, SECONDS, WINDOWS, judge_windows
+from hthroughput.kernels.av_block import BEATS, NO_BEAT, SECONDS, WINDOWS, arrange, judge_windows
 from hthroughput.settings import FS
 from hthroughput.signal.blocks import Block
 
@@ -71,8 +72,8 @@ def _read(
     beats = np.append(positions, np.inf).take(numbers, mode="clip") - starts[:, None] * FS
     beats = np.where(beats < SECONDS * FS, beats, NO_BEAT).astype(np.float32)
     leads = [trace.on_device(BAND) for trace in block.traces]
-    kernel = partial(judge_windows, load_weights("av_block", models), leads)
-    odds = in_calls(kernel, WINDOWS, (starts * FS).astype(np.int32), beats)
+    kernel = partial(judge_windows, load_weights("av_block", models, arrange), leads)
+    odds = in_calls(kernel, room(block, WINDOWS), (starts * FS).astype(np.int32), beats)
 
     seconds = np.minimum(windows[:, None] * _HOP + np.arange(_HOP), block.seconds - 1)
     own = odds.swapaxes(1, 2)[np.arange(len(windows))[:, None], seconds - starts[:, None]]

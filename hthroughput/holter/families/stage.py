@@ -1,14 +1,15 @@
 """The stage of beat families: group the beats of each block, and then the groups of all blocks."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hthroughput.codes import BeatType
 from hthroughput.holter.beats.stage import DETECTION
+from hthroughput.holter.calls import in_calls, room
 from hthroughput.holter.families.grouping import group_shapes
 from hthroughput.holter.families.joining import COARSE_POINTS, POINTS, join_groups
 from hthroughput.holter.families.shapes import BASIS, OFFSETS, Floats, Shapes
@@ -72,32 +73,19 @@ def _measure(block: Block, inputs: BlockInputs) -> Groups:
         return Groups(np.empty(0, np.int8), nothing, nothing[..., 0])
     good = inputs.measure(QUALITY).usable[:, np.minimum(points // FS, block.seconds - 1)].T
     usable = (good | ~good.any(axis=1, keepdims=True)).astype(np.float32)
-    terms = _in_every_lead(describe_beats, block, points, _BEATS_AT_ONCE, OFFSETS, BASIS)
+    leads = [trace.on_device(BAND) for trace in block.traces]
+    describe = partial(describe_beats, leads, OFFSETS, BASIS)
+    terms = in_calls(describe, room(block, _BEATS_AT_ONCE), points)
     mass = np.ones(len(points))
     group, members, lags = group_shapes(Shapes(terms, usable), mass, _MOST_GROUPS, _ROUNDS)
     aligned = (points[members] + lags).astype(np.int32)
-    median = _in_every_lead(median_beats, block, aligned, _MOST_GROUPS, COARSE_POINTS)
+    median = in_calls(partial(median_beats, leads, COARSE_POINTS), _MOST_GROUPS, aligned)
     largest = np.finfo(np.float16).max
     return Groups(
         group.astype(np.int8),
         median.clip(-largest, largest).astype(np.float16),
         usable[members].mean(axis=1).astype(np.float16),
     )
-
-
-def _in_every_lead(
-    kernel: Callable[..., Any], block: Block, rows: NDArray[np.int32], capacity: int, *shared: Any
-) -> Floats:
-    """A kernel's result for each of these rows and each lead."""
-    from hthroughput.kernels.tiles import pad_to
-
-    parts = []
-    for first in range(0, max(len(rows), 1), capacity):
-        some = rows[first : first + capacity]
-        padded, count = pad_to(some, capacity), np.int32(len(some))
-        leads = [kernel(trace.on_device(BAND), padded, count, *shared) for trace in block.traces]
-        parts.append(np.stack([np.asarray(lead)[:count] for lead in leads], axis=1))
-    return np.concatenate(parts)
 
 
 def _conclude(inputs: RecordInputs) -> Families:

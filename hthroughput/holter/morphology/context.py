@@ -11,7 +11,7 @@ from hthroughput.settings import FS
 
 Points = NDArray[np.float64]
 
-# The columns of `describe_context` that repeat the encoder's own verdicts.
+# The rows of `describe_context` that repeat the encoder's own verdicts.
 VERDICTS = slice(16, 20)
 # A longer interval is a gap or a pause, and says little of the rate around it.
 _LONGEST_SECONDS = 2.4
@@ -20,7 +20,7 @@ _RECURRENCE_BEATS = 12
 
 
 def describe_context(encoding: Encoding, points: Points, logit: Floats) -> Floats:
-    """(beats, features) that all leads share."""
+    """(features, beats) that all leads share."""
     frame = (points // FRAME).astype(np.intp)
     cells = {name: values[frame // CELL] for name, values in encoding.cells.items()}
     verdicts = [
@@ -28,11 +28,11 @@ def describe_context(encoding: Encoding, points: Points, logit: Floats) -> Float
         *map(cells.get, ("ventricular", "af", "flutter")),
     ]
     odds = np.tanh(np.array([logit - 3, cells["unreadable"] + 3, *verdicts]) / 5) * 2
-    return np.vstack([timing_features(points / FS), odds]).T
+    return np.vstack([timing_features(points / FS), odds])
 
 
 def describe_leads(encoding: Encoding, points: Points) -> tuple[Floats, NDArray[np.int32]]:
-    """(leads, beats, features) of each lead's own state, and 1 where it records the beat."""
+    """(leads, features, beats) of each lead's own state, and 1 where it records the beat."""
     frame = (points // FRAME).astype(np.intp)
     trust, recorded = encoding.trust[:, frame], np.pad(encoding.trust > 0, ((0, 0), (2, 2)))
     state = [
@@ -41,7 +41,7 @@ def describe_leads(encoding: Encoding, points: Points) -> tuple[Floats, NDArray[
         # A complex that a gap or the record's end cuts off looks ventricular.
         *(~recorded[:, frame + step] * np.float32(2) for step in (1, 4)),
     ]
-    return np.stack(state, axis=2), (trust > 0).astype(np.int32)
+    return np.stack(state, axis=1), (trust > 0).astype(np.int32)
 
 
 def timing_features(times: Points) -> Floats:

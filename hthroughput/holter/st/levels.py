@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from hthroughput.holter.waves.like_beats import in_calls
+from hthroughput.holter.calls import in_calls, room
 from hthroughput.kernels.st import BEATS, measure_levels
 from hthroughput.settings import FS
 from hthroughput.signal.blocks import Block
@@ -28,20 +28,25 @@ def beat_levels(
     The baseline is the parabola through the PQ segments of the beat and its two neighbours, so no
     filter touches the segment. A beat needs the next one, and a lead that is `usable` at both.
     """
-    pq = (onset - _PQ_SECONDS * FS).clip(0)
+    pq = np.maximum(onset - _PQ_SECONDS * FS, 0)
     st = offset + np.interp(rate, _RATES, _AFTER_J_SECONDS) * FS
-    before, after = np.diff(pq, prepend=-np.inf), np.diff(pq, append=np.inf)
-    good = usable[:, pq.astype(np.intp) // FS].T
-    has_next = (after > st - pq) & (after < _LONGEST_SECONDS * FS)
+    steps, lag = np.diff(np.concatenate([[-np.inf], pq, [np.inf]])), st - pq
+    before, after = steps[:-1], steps[1:]
+    good = usable.take(pq.astype(np.intp) // FS, axis=1)
+    has_next = (after > lag) & (after < _LONGEST_SECONDS * FS)
     curved = (before > 0) & (before < _LONGEST_SECONDS * FS)
-    curved &= (np.roll(good, 1, axis=0) >= good).all(axis=1)
+    curved[1:] &= (good[:, :-1] >= good[:, 1:]).all(axis=0)
+    known = good & has_next
+    known[:, :-1] &= good[:, 1:]
 
-    before, after, lag = np.where(curved, before, 1), np.where(has_next, after, 1), st - pq
+    before, after = np.where(curved, before, 1), np.where(has_next, after, 1)
     bend = curved * lag * (lag - after) / (before + after)
-    factors = np.column_stack([0 * lag, -bend / before, -(lag + bend) / after, 1 + 0 * lag])
-    places = np.column_stack([pq, pq - before * curved, pq + after, st])
-    points, fractions = np.divmod(places.clip(0, block.length - 1), 1)
+    factors = np.array([0 * lag, -bend / before, -(lag + bend) / after, 1 + 0 * lag], np.float32)
+    places = np.array([pq, pq - before * curved, pq + after, st]).clip(0, block.length - 1)
+    points = places.astype(np.int32)
+    rows = points.T, (places - points).astype(np.float32).T, factors.T
     kernel = partial(measure_levels, [trace.on_device() for trace in block.traces])
-    arguments = points.astype(np.int32), fractions.astype(np.float32), factors.astype(np.float32)
-    known = good & np.roll(good, -1, axis=0) & has_next[:, None]
-    return np.where(known[..., None], 1000 * in_calls(kernel, BEATS, *arguments), np.nan)
+    levels = in_calls(kernel, room(block, BEATS), *rows)
+    levels[~known.T] = np.nan
+    levels *= 1000
+    return levels

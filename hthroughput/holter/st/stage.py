@@ -13,7 +13,7 @@ from hthroughput.holter.quality.stage import QUALITY
 from hthroughput.holter.st.episodes import WINDOW_SECONDS
 from hthroughput.holter.st.reference import axis_shifts, follow_reference
 from hthroughput.holter.stage import BlockInputs, RecordInputs, Stage, Step, variable
-from hthroughput.holter.waves.like_beats import LIKE_BEATS, early_beats, usual_intervals
+from hthroughput.holter.waves.like_beats import LIKE_BEATS
 from hthroughput.holter.waves.qrs_stage import QRS_BOUNDS
 from hthroughput.holter.waves.windowed import window_means
 from hthroughput.settings import FS
@@ -64,8 +64,8 @@ def _measure(block: Block, inputs: BlockInputs) -> Levels:
     positions, like = inputs.measure(DETECTION).position, inputs.measure(LIKE_BEATS)
     own, widths = block.owns(positions), inputs.measure(QRS_BOUNDS)
     # An early beat's PQ segment lies on the T wave before it.
-    timely = ~early_beats(positions)[own]
-    beats, rate = positions[own][timely], 60 * FS / usual_intervals(positions)[own][timely]
+    timely = ~like.early[own]
+    beats, rate = positions[own][timely], 60 * FS / like.usual[own][timely]
     onset = beats - widths.before_ms[timely] * (FS / 1000)
     offset = beats + widths.after_ms[timely] * (FS / 1000)
     levels = beat_levels(block, onset, offset, rate, inputs.measure(QUALITY).usable)

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from hthroughput.holter.waves.like_beats import LikeBeats, in_calls
+from hthroughput.holter.calls import in_calls, room
+from hthroughput.holter.waves.like_beats import LikeBeats
 from hthroughput.holter.weights import load_weights
-from hthroughput.kernels.like_beats import GROUPS, RUN
-from hthroughput.kernels.qrs_bounds import locate_bounds
+from hthroughput.kernels.like_beats import GROUPS
+from hthroughput.kernels.qrs_bounds import arrange, locate_bounds
 from hthroughput.signal.blocks import Block
 from hthroughput.signal.filters import Band
 
@@ -26,9 +27,7 @@ def delineate(
     """The QRS onset and offset of every beat, in points from the block's start."""
     groups = like.groups()
     leads = [trace.on_device(BAND) for trace in block.traces]
-    kernel = partial(locate_bounds, load_weights("qrs_bounds", models), leads)
-    bounds = in_calls(kernel, GROUPS, groups.points, groups.shares)
-    onset, offset = (
-        bounds[groups.of_beat, np.arange(like.count) % RUN].T + like.points.ravel()[: like.count]
-    )
+    kernel = partial(locate_bounds, load_weights("qrs_bounds", models, arrange), leads)
+    bounds = in_calls(kernel, room(block, GROUPS), groups.points, groups.shares, groups.sizes)
+    onset, offset = bounds[groups.of_beat, :, groups.places].T + like.points.ravel()[: like.count]
     return np.minimum(onset, positions - _NEAREST), np.maximum(offset, positions + _NEAREST)
