@@ -100,6 +100,9 @@ def _keep_freed_memory() -> None:
 
 def _follow_client(pid: int) -> None:
     """End when the client does. Waiting on a pipe instead hangs NumPy's import on Windows."""
+    # Asking for the parent costs far less than psutil does, but on Windows an orphan keeps it.
+    while sys.platform != "win32" and os.getppid() == pid:
+        time.sleep(_WATCH_SECONDS)
     with suppress(psutil.Error):
         client = psutil.Process(pid)
         while client.is_running() and client.status() != psutil.STATUS_ZOMBIE:
