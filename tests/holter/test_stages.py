@@ -52,9 +52,9 @@ def test_each_step_declares_the_settings_and_models_that_it_reads(monkeypatch):
             note(f"{kind._table}.{name}", lambda step: step.settings)
         return object.__getattribute__(section, name)
 
-    def load(path, modified, load=weights._load):
+    def load(path, *rest, load=weights._load):
         note(path.stem, lambda step: step.models)
-        return load(path, modified)
+        return load(path, *rest)
 
     for stage in in_order():
         for step in stage.steps:
