@@ -201,6 +201,8 @@ def phrase_counts(
     None may have more runs than `capacity`. In whole blocks the cost follows from that, and in
     tiles from the most that any in its tile has. So like should go with like.
     """
+    if whole_blocks():
+        return _count_phrases(runs, chosen, capacity)
     size = _STRINGS_PER_TILE
 
     def tile(first: Array) -> Array:

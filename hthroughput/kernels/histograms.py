@@ -81,7 +81,8 @@ def difference_counts(
         def afresh(number: Array) -> Array:
             return visit_counts(samples(number), delay, bins).astype(jnp.int16)
 
-        return *map_items(lambda n: compare(afresh(n)), count, capacity), afresh(count - 1)
+        filled, different = map_items(lambda n: compare(afresh(n)), count, capacity)
+        return filled, different, afresh(count - 1)
 
     points, size = length - delay, bins**2
     piece, pieces = step + -step % _POINTS_PER_TURN, -(-points // step)

@@ -55,7 +55,7 @@ def _cells(lines: _Lines, step: Array, pixels: int) -> Array:
 
 
 def _trace(lines: _Lines, count: Array, cells: Array, pixels: int) -> tuple[Array, Array]:
-    """`cells` with the steps of `count` lines in turn, and where each line's begin."""
+    """`cells` with the steps of `count` lines in turn, and the place of each line's first."""
     spare = np.uint32(len(cells) - _STROKE)
 
     def add_up(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -118,10 +118,5 @@ def line_pixel_counts(
         lax.full((PIECE * pixels + 2 * _STROKE,), 0, jnp.uint32),
         lax.full((longest + PIECE,), 0, jnp.int32),
     )
-    return count_in_turn(
-        signal,
-        edges,
-        count,
-        shape,
-        Pen(draw, lambda notes, point: get(notes[1], point), notes, pixels),
-    )
+    pen = Pen(draw, lambda notes, point: get(notes[1], point), notes, pixels)
+    return count_in_turn(signal, edges, count, shape, pen)

@@ -47,7 +47,7 @@ def loop_kernel(*static: str) -> Callable[[Callable[..., Any]], Any]:
 def loop(count: Array | int, step: Callable[[Array, Any], Any], state: Any) -> Any:
     """`count` turns of `step`, which takes the turn's number and the state."""
 
-    def turn(both: tuple[Array, Any]) -> tuple[Array, Any]:
+    def turn(both: tuple[Any, Any]) -> tuple[Any, Any]:
         return lax.add(both[0], 1), step(*both)
 
     return lax.while_loop(lambda both: lax.lt(both[0], count), turn, (np.int32(0), state))[1]

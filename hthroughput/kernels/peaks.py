@@ -20,6 +20,7 @@ _STRETCH = 128
 # A threshold starts from zero this many samples before its segment.
 _RUN_UP = 7500
 _SEGMENT, _PEAKS_PER_SEGMENT = 15_000, 512
+# A kernel has a row for a peak to so many samples of its signal.
 SAMPLES_PER_PEAK = 64
 
 
@@ -64,7 +65,7 @@ def _follow(
     signal: Array, span: tuple[Array, Array], value: Array, margin: Array, rule: Rule, capacity: int
 ) -> tuple[Array, ...]:
     """A segment's positions, heights, floors, intervals and rows. `value` fills the buffer."""
-    start, stop = span
+    (start, stop), places = span, np.arange(rule.peaks, dtype=np.int32)
 
     def goes_on(state: _Follower) -> Array:
         return (state.at <= stop) & (state.kept < capacity - 1)
@@ -76,9 +77,7 @@ def _follow(
         read = take_rows(signal, at - 1, _STRETCH + 2)
         x = read[1:-1]
         peaks = (x > read[:-2]) & (x > read[2:]) & (x > floor) & first_of(_STRETCH, stop - at)
-        left = lax.select(
-            peaks, np.arange(_STRETCH, 0, -1, dtype=np.int32), np.zeros(_STRETCH, np.int32)
-        ).max()
+        left = jnp.where(peaks, np.arange(_STRETCH, 0, -1, dtype=np.int32), 0).max()
         found, position = (left > 0) & goes_on(state), at + (_STRETCH - left)
         height = lax.select(found, get(signal, position), np.float32(-np.inf))
         takes = height > threshold
@@ -88,32 +87,17 @@ def _follow(
             kept + (found & (position >= start)).astype(jnp.int32),
             lax.select(takes, position, last),
             lax.select(takes, lax.rem(taken + 1, rule.peaks), taken),
-            lax.select(
-                takes & (np.arange(rule.peaks, dtype=np.int32) == taken),
-                lax.broadcast(rule.share * height, buffer.shape),
-                buffer,
-            ),
+            jnp.where(takes & (places == taken), rule.share * height, buffer),
             tuple(put(column, kept, new) for column, new in zip(columns, row, strict=True)),
         )
 
-    zero, whole, real = (
-        np.int32(0),
-        lax.full((capacity,), 0, jnp.int32),
-        lax.full((capacity,), np.nan, jnp.float32),
-    )
-    first = lax.max(start - _RUN_UP, 1)
-    state = _Follower(
-        first,
-        zero,
-        first - 2**20,
-        zero,
-        lax.broadcast(value, (rule.peaks,)),
-        (whole, real, real, whole),
-    )
+    whole, real = lax.full((capacity,), 0, jnp.int32), lax.full((capacity,), np.nan, jnp.float32)
+    first, zero = lax.max(start - _RUN_UP, 1), jnp.int32(0)
+    buffer, long_ago = lax.broadcast(value, (rule.peaks,)), first - 2**20
+    state = _Follower(first, zero, long_ago, zero, buffer, (whole, real, real, whole))
     if whole_blocks():
-        state = lax.fori_loop(
-            0, (_RUN_UP + _SEGMENT) // _STRETCH + capacity, lambda _, own: turn(own), state
-        )
+        turns = (_RUN_UP + _SEGMENT) // _STRETCH + capacity
+        state = lax.fori_loop(0, turns, lambda _, own: turn(own), state)
     else:
         state = lax.while_loop(goes_on, turn, state)
     position, height, floor, interval = state.columns

@@ -190,9 +190,9 @@ def count_in_turn(signal: Array, edges: Array, count: Array, shape: Portraits, p
 
     sizes = 2 ** (pixels**2).bit_length(), 2 ** (longest * pen.most).bit_length() + _VISITS_PER_SUM
     image, earlier = (lax.full((size,), 0, jnp.uint32) for size in sizes)
-    zero, none = np.int32(0), np.float32(np.nan)
+    zero, none = jnp.int32(0), np.float32(np.nan)
     counts = lax.full((len(edges) - beats,), 0, jnp.int32)
-    state = Canvas(image, earlier, np.uint32(1), zero), pen.notes, none, none, zero, zero, counts
+    state = Canvas(image, earlier, jnp.uint32(1), zero), pen.notes, none, none, zero, zero, counts
     found: Array = loop(count, portrait, state)[-1]
     return found
 
