@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.frames import low_pass
 from hthroughput.kernels.rows import each, excerpt, map_rows
-from hthroughput.kernels.tiles import in_one_piece
+from hthroughput.kernels.tiles import in_one_piece, join
 
 # The coefficients of a beat's QRS complex, T wave and P wave, and then its sharpest bends before
 # and within the complex, which show a pacing spike.
@@ -21,6 +21,7 @@ PEAK_REACH, _FOOT = 16, 14
 
 _NEAR = np.arange(-48.0, 48)
 _BEAT = np.arange(-80.0, 112)
+_COMPLEX = slice(49, 116)
 _SLOPES_AT = np.arange(-31.0, 32, 2)
 _PEAKS_AT = np.arange(-PEAK_REACH, PEAK_REACH + 1.0)
 _TILES = 12
@@ -45,12 +46,12 @@ def cut_complexes(
         recorded = lax.iota(jnp.int32, len(offsets)) + 1 <= length - start
         return jnp.where(recorded, excerpt(signal, start, len(offsets), ends[0]), ends[1])
 
-    def with_bends(centre: Array) -> tuple[Array, Array]:
+    def with_bends(centre: Array) -> tuple[Array, Array, Array]:
         beat = cut(centre, _BEAT)
         bends = jnp.abs(beat[47:95] + beat[49:97] - 2 * beat[48:96])
         # Integers that are not negative have the order of the floats, and their maximum is quicker.
         most = lax.bitcast_convert_type(bends, jnp.int32).reshape(2, -1).max(axis=1)
-        return beat, lax.bitcast_convert_type(most, bends.dtype)
+        return beat, beat[_COMPLEX], lax.bitcast_convert_type(most, bends.dtype)
 
     def tile(rough: Array) -> tuple[Array, Array]:
         near = in_one_piece(partial(each, partial(cut, offsets=_NEAR)), rough)
@@ -58,10 +59,13 @@ def cut_complexes(
         mass, moment = _moments() @ jnp.square(slopes)
         centroid = moment / (mass + 1e-12)
         shift = jnp.rint(centroid)
-        beats, bends = in_one_piece(partial(each, with_bends), rough + shift.astype(jnp.int32))
-        waves, drift = jnp.split(_project(_cosines(), beats), [P_WAVE.stop])
-        parts = [waves[QRS] + drift * (centroid - shift)[None], waves[QRS.stop :], bends.T]
-        return jnp.concatenate(parts), _find_peaks(jnp.stack([prominence, -prominence]))
+        beats, cores, bends = in_one_piece(
+            partial(each, with_bends), rough + shift.astype(jnp.int32)
+        )
+        of_complex, of_waves = _cosines()
+        qrs, drift = jnp.split(_project(of_complex, cores), 2)
+        parts = [qrs + drift * (centroid - shift)[None], _project(of_waves, beats), bends.T]
+        return join(parts, 0), _find_peaks(jnp.stack([prominence, -prominence]))
 
     found: tuple[Array, Array] = map_rows(tile, count, _TILES, beats, axis=-1)
     return found
@@ -111,8 +115,9 @@ def _tapered(at: NDArray[np.float64], start: int, stop: int, orders: range) -> N
 
 
 @cache
-def _cosines() -> NDArray[np.float32]:
-    """From an excerpt to its coefficients, and to how the complex's change with a shift."""
+def _cosines() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """From a complex to its coefficients and their change with a shift; from a beat to the rest."""
     qrs, late, early = (_tapered(_BEAT - shift, -30, 34, range(2, 18)) for shift in (0, 0.5, -0.5))
     t_wave, p_wave = _tapered(_BEAT, 14, 112, range(2, 8)), _tapered(_BEAT, -78, -14, range(2, 12))
-    return np.hstack([qrs, t_wave, p_wave, late - early]).astype(np.float32)
+    of_complex = np.hstack([qrs, late - early], dtype=np.float32)[_COMPLEX]
+    return of_complex, np.hstack([t_wave, p_wave], dtype=np.float32)

@@ -27,9 +27,10 @@ _ORDERS = np.arange(2, 18) / 6
 # The weight of each coefficient in the complex, in its slopes, in the T wave and in the P wave.
 _PARTS = np.zeros((4, P_WAVE.stop), np.float32)
 _PARTS[0, QRS], _PARTS[1, QRS], _PARTS[2, T_WAVE], _PARTS[3, P_WAVE] = 1, _ORDERS**2, 1, 1
-# Roughly the complex's middle less its ends, whose sign tells which way is up.
-_UPRIGHT = np.zeros((1, P_WAVE.stop), np.float32)
-_UPRIGHT[0, QRS] = np.cos(np.pi * np.arange(2, 18) * 30 / 64)
+# Roughly the complex's middle less its ends, whose sign tells which way is up. It is there twice,
+# since a product with one row compiles slowly.
+_UPRIGHT = np.zeros((2, P_WAVE.stop), np.float32)
+_UPRIGHT[:, QRS] = np.cos(np.pi * np.arange(2, 18) * 30 / 64)
 _GAINS = np.repeat(np.array([4, 4, 12], np.float32), [16, 6, 10])[:, None]
 # From each of `REACH` beats, in the columns, to those of their group and of the two beside it.
 _LAG = (np.arange(-REACH, 2 * REACH)[:, None] - np.arange(REACH))[None]
@@ -209,9 +210,9 @@ def among_usual(near: Neighbours, waves: Array, usual: Array, kin_p: Array) -> l
     total, beat, mean = in_one_piece(scaled, _gather(rows, nearness))
     # How much of the usual beats before, and of those after, are like this one.
     alike = nearness * _closeness(near.distance[1:-1], 0.1)
-    sides = np.stack([_LAG < 0, _LAG > 0])
-    around = jnp.broadcast_to(_around(usual)[None], (2, len(alike), 1, 3 * REACH))
-    like, any_ = ((around @ jnp.where(sides, x[None], 0)).reshape(2, -1) for x in (alike, nearness))
+    sides, both = np.stack([_LAG < 0, _LAG > 0]), jnp.stack([alike, nearness])
+    around = jnp.broadcast_to(_around(usual)[None, None], (2, 2, len(alike), 1, 3 * REACH))
+    like, any_ = (around @ jnp.where(sides[None], both[:, None], 0)).reshape(2, 2, -1)
     products = beat * beat, mean * mean, beat * mean, lax.square(beat - mean)
     beat_energy, mean_energy, shared, off_energy = (lax.dot(_PARTS, x) for x in products)
     beat_size, mean_size, off = map(_norm, (beat_energy, mean_energy, off_energy))
@@ -239,6 +240,6 @@ def among_usual(near: Neighbours, waves: Array, usual: Array, kin_p: Array) -> l
             )
         ),
     )
-    upright = jnp.where(lax.dot(_UPRIGHT, mean) < 0, np.float32(-1), np.float32(1))
+    upright = jnp.where(lax.dot(_UPRIGHT, mean)[:1] < 0, np.float32(-1), np.float32(1))
     shapes = _squash(beat * _GAINS), _squash(mean * _GAINS), own(kin_p)
     return [features, *(upright * shape for shape in shapes)]

@@ -55,8 +55,7 @@ def average_groups(
 
 def upright(snippet: Float[Array, "*leads points"], core: slice) -> Float[Array, "*leads points"]:
     """Give each lead zero mean, and a complex of height one whose main deflection points up."""
-    points = snippet.shape[-1]
-    centred = snippet - snippet @ np.full((points, 1), 1 / points, np.float32)
+    centred = snippet - snippet.mean(axis=-1, keepdims=True)
     qrs = centred[..., core]
     top, bottom, skew = lax.reduce(
         (qrs, qrs, qrs * qrs * qrs),

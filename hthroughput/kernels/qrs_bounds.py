@@ -91,7 +91,7 @@ def judge_points(
         x = columns.three_taps(weights, name, x, dilation, x)
     # A lead of zeros is not trusted.
     live = snippets[..., BEAT].T.reshape(1, -1) != 0
-    trust = jnp.where(live, lax.logistic(columns.mean(dense(weights, "trust", x))), 0)
+    trust = jnp.where(live, lax.logistic(dense(weights, "trust", columns.mean(x))), 0)
     x = lead_sum(x * columns.spread(lead_shares(trust, leads)), leads)
     for name, dilation in _HEAD_DILATIONS.items():
         x = joined.three_taps(weights, name, x, dilation, x)
@@ -143,7 +143,7 @@ def locate_bounds(
             averages @ _views(), [POINTS, POINTS + CORE_BEFORE + CORE_AFTER], axis=2
         )
         bounds, _ = moments(judge_points(weights, upright(clear, COMPLEX)), TIMES)
-        energy = jnp.square(steps).reshape(len(steps), -1) @ np.ones((steps[0].size, 1), np.float32)
+        energy = jnp.square(steps).sum(axis=(1, 2))[:, None]
         shift = in_one_piece(partial(each, lags), *groups, averages, rise) / (energy + 1e-30)
         return bounds[..., None] + shift.clip(-_MOST_SHIFT, _MOST_SHIFT)[:, None]
 

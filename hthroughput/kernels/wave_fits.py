@@ -1,6 +1,6 @@
 """Fit each beat's P and T wave to those of its group's average, by least squares."""
 
-from functools import partial, reduce
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +15,9 @@ from hthroughput.kernels.wave_layers import rectify
 # A wave is read in pieces of this many points.
 _PIECE = 32
 # The SD, in points, by which a beat's P and T waves are expected to lie off their average's.
-_SHIFT_SD = np.array([[[1.5], [2.0]]], np.float32)
+_SHIFT_SD = np.array([1.5, 2.0])
+# How sure the height and the lag are beforehand.
+_PRIORS = np.array([[1e-12, 1e-12], _SHIFT_SD**-2], np.float32)[:, None, :, None]
 _MOST_SHIFT = 8
 # Noise in this band is alike over about this many points.
 _NOISE_POINTS = 12
@@ -47,30 +49,27 @@ def fit_beats(
     inside = (time >= starts[..., None]) & (time < stops[..., None])
     shapes = jnp.where(inside[:, None, :, None], probes[:, :, None, :_ONE], 0)
     own = lax.dot_general(shapes, probes, (((4,), (3,)), ((0, 1), (0, 1))))
-    own = own.transpose(3, 4, 1, 0, 2)[..., None]
     spans = (bound.astype(jnp.int32) for bound in (starts, stops))
     found = in_one_piece(partial(each, partial(_probe, leads)), origins, sizes, probes, *spans)
-    found = found.transpose(4, 3, 0, 2, 1)
-    size, middle = (x[None, ..., None] for x in (stops - starts, (starts + stops - 1 - points) / 2))
-    per_point, per_tilt = 1 / size, 12 / (size * (size * size - 1))
+    own, found = own.transpose(4, 3, 1, 0, 2)[..., None], found.transpose(4, 3, 0, 2, 1)[:, None]
+    size = (stops - starts)[None, None, ..., None]
+    middle = (starts + stops - 1 - points)[None, None, ..., None] / 2
 
-    def above_line(one: Array, probe: int, other: Array) -> Array:
-        """A product of two waves, each without the straight line under it, which is baseline."""
-        tilts = (one[_TIME] - middle * one[_ONE]) * (other[_TIME] - middle * other[_ONE])
-        return one[probe] - one[_ONE] * other[_ONE] * per_point - tilts * per_tilt
+    def as_line(products: Array) -> tuple[Array, Array]:
+        """The level and the tilt of the straight line under a wave, which is baseline."""
+        tilt = products[_TIME] - middle * products[_ONE]
+        return products[_ONE] * lax.rsqrt(size), tilt * lax.rsqrt(size * (size * size - 1) / 12)
 
+    (level, tilt), (own_level, own_tilt) = as_line(found), as_line(own)
     # A noisy lead counts for less, and so does one that is off in this beat.
-    noise = _NOISE_POINTS * jnp.abs(above_line(found, _ITSELF, found)) * per_point + 1e-8
-    trust = jnp.where(shares.transpose(2, 0, 1)[:, :, None] > 0, 1 / noise, 0)
-
-    def over_leads(values: Array) -> Array:
-        return reduce(lax.add, jnp.unstack(values * trust))
-
-    both = (_AVERAGE, _FALL)
-    rise, lag = (over_leads(above_line(found, n, own[n])) for n in both)
-    energy, steepness = (over_leads(rectify(above_line(own[n], n, own[n]))) for n in both)
-    shift, sureness = lag / (steepness + _SHIFT_SD**-2), energy + 1e-12
-    return shift.clip(-_MOST_SHIFT, _MOST_SHIFT), 1 + rise / sureness, lax.rsqrt(sureness)
+    noise = _NOISE_POINTS * jnp.abs(found[_ITSELF] - level * level - tilt * tilt) / size + 1e-8
+    trust = jnp.where(shares.transpose(2, 0, 1)[None, :, :, None] > 0, 1 / noise, 0)
+    shared = found[:_ONE, 0] - level * own_level - tilt * own_tilt
+    squares = jnp.stack([own[n, n] for n in (_AVERAGE, _FALL)])
+    energy = rectify(squares - own_level * own_level - own_tilt * own_tilt)
+    sureness = (energy * trust).sum(axis=1) + _PRIORS
+    rise, shift = (shared * trust).sum(axis=1) / sureness
+    return shift.clip(-_MOST_SHIFT, _MOST_SHIFT), 1 + rise, lax.rsqrt(sureness[_AVERAGE])
 
 
 def _probe(

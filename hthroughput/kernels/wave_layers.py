@@ -30,14 +30,16 @@ def turned(weights: Fitted, convolutions: Container[str]) -> Fitted:
         if name.endswith(".w") and name[:-2] in convolutions:
             taps = values.reshape(3, -1, values.shape[-1])
             return taps.swapaxes(1, 2).reshape(-1, taps.shape[1])
-        return values.T
+        # XLA compiles a product with one row, and leaves one with two to a library.
+        return values.T.repeat(2, axis=0) if values.shape[1:] == (1,) else values.T
 
     return {name: turn(name, values) for name, values in weights.items()}
 
 
 def dense(weights: Weights, name: str, x: Float[Array, "inputs n"]) -> Float[Array, "outputs n"]:
     """A fully connected layer."""
-    return with_bias(lax.dot(weights[f"{name}.w"], x), weights[f"{name}.b"])
+    bias = weights[f"{name}.b"]
+    return with_bias(lax.slice_in_dim(lax.dot(weights[f"{name}.w"], x), 0, len(bias)), bias)
 
 
 def rectified(weights: Weights, name: str, x: Array, base: Array | None = None) -> Array:
@@ -96,11 +98,14 @@ class Columns(NamedTuple):
 
     def mean(self, x: Float[Array, "rows columns"]) -> Float[Array, "rows snippets"]:
         """Over the frames of each lead and snippet."""
-        return lax.dot(x, self._members() / self.frames)
+        own = np.tile(np.eye(self.batch) / self.frames, (self.frames, 1))
+        return lax.dot(x, np.kron(np.eye(self.leads), own).astype(np.float32))
 
     def spread(self, x: Float[Array, "rows snippets"]) -> Float[Array, "rows columns"]:
         """A value of each lead and snippet, in all its frames."""
-        return lax.dot(x, self._members().T)
+        snippets, shape = x.reshape(-1, self.leads, self.batch), (len(x), *self)
+        spread: Array = in_one_piece(lambda x: lax.broadcast_in_dim(x, shape, [0, 1, 3]), snippets)
+        return spread.reshape(len(x), -1)
 
     def three_taps(
         self, weights: Weights, name: str, x: Array, dilation: int, base: Array | None = None
@@ -125,10 +130,6 @@ class Columns(NamedTuple):
         """Which columns are of the same lead as the one `step` before."""
         source = np.arange(self.frames * self.batch) - step
         return np.tile((source >= 0) & (source < len(source)), (1, self.leads))
-
-    def _members(self) -> NDArray[np.float32]:
-        own = np.tile(np.eye(self.batch), (self.frames, 1))
-        return np.kron(np.eye(self.leads), own).astype(np.float32)
 
 
 def lead_sum(x: Float[Array, "rows columns"], leads: int) -> Float[Array, "rows own"]:
