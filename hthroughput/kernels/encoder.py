@@ -5,10 +5,9 @@ leads' features are averaged by that trust, and heads with seconds of context re
 Arrays are laid out as in `frames`. `training/beats/network.py` is the same network as it is fitted.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -17,7 +16,7 @@ from numpy.typing import NDArray
 
 from hthroughput.kernels.compiling import jit_kernel
 from hthroughput.kernels.frames import CELL, FRAME, MARGIN, portray, trim
-from hthroughput.kernels.tiles import join, map_tiles, take_rows
+from hthroughput.kernels.tiles import in_one_piece, join, map_tiles, take_rows
 
 WIDTH = 32
 DILATIONS = (1, 2, 4)
@@ -70,19 +69,20 @@ def arrange(weights: Mapping[str, Floats]) -> dict[str, tuple[Floats, Floats]]:
 
 
 @jit_kernel()
-def add_lead(
+def encode_lead(
     layers: Layers,
-    sums: Float[Array, "cell width room"],
     signal: Float[Array, " points"],
     present: Bool[Array, " frames"],
     count: Int[Array, ""],
 ) -> tuple[Float[Array, "cell width room"], Float[Array, "rows cells"]]:
-    """Add the first `count` cells of a lead to the sums of features times trust, and of trust.
+    """The first `count` cells of a lead, for `read_leads`: its features times trust, and trust.
 
     Also gives, by cell, each frame's trust, the log odds of being noisy, and the height in mV.
     """
-    rows, room = signal.reshape(-1, CELL * FRAME), sums.shape[2]
-    size, ends = _tiles(room)[0], (rows[0, 0], rows[count - 1, -1])
+    rows = signal.reshape(-1, CELL * FRAME)
+    (size, heads), ends = _tiles(len(rows)), (rows[0, 0], rows[count - 1, -1])
+    # The features begin a margin early, and have room for the heads' last tile.
+    room = _round_up(_round_up(len(rows), heads) + 2 * _HEAD_MARGIN, size)
     span = size + 2 * (MARGIN + _LEAD_MARGIN)
     recorded = present.reshape(-1, CELL).T.astype(np.float32)
     recorded = jnp.pad(recorded, ((0, 0), (_REACH, room + _REACH - len(rows))))
@@ -94,40 +94,32 @@ def add_lead(
         points = piece.T.reshape(CELL, FRAME, span)
         inputs, levels, height = portray(points, take_rows(recorded, first, span, axis=1))
         features, trust, noisy = _encode(layers, inputs, levels)
-        added = join([features * trust, trust], 1) + take_rows(sums, first, size, axis=2)
-        return added, jnp.vstack([trust[:, 0], noisy, trim(height, _LEAD_MARGIN)])
+        own = jnp.vstack([trust[:, 0], noisy, trim(height, _LEAD_MARGIN)])
+        return join([features * trust, trust], 1), own
 
-    added, by_cell = map_tiles(tile, count + 2 * _HEAD_MARGIN, size, room, axis=-1)
-    return added, by_cell[:, _HEAD_MARGIN:]
+    trusted, by_cell = map_tiles(tile, count + 2 * _HEAD_MARGIN, size, room, axis=-1)
+    return trusted, by_cell[:, _HEAD_MARGIN:]
 
 
 @jit_kernel()
-def read_sums(
-    layers: Layers, sums: Float[Array, "cell width room"], count: Int[Array, ""]
+def read_leads(
+    layers: Layers, leads: Sequence[Float[Array, "cell width room"]], count: Int[Array, ""]
 ) -> tuple[Float[Array, "cell outputs cells"], Float[Array, "heads cells"]]:
-    """`FRAME_OUTPUTS` and `CELL_OUTPUTS` for the first `count` cells of the sums over all leads.
+    """`FRAME_OUTPUTS` and `CELL_OUTPUTS` for the first `count` cells, from all encoded leads.
 
     All are log odds but the pointer, which is the frames from a frame's middle to its beat.
     """
-    room = sums.shape[2]
+    room = leads[0].shape[2]
     size = _tiles(room)[1]
 
     def tile(first: Array) -> tuple[Array, Array]:
-        piece = take_rows(sums, first, size + 2 * _HEAD_MARGIN, axis=2)
-        return _read_heads(layers, piece[:, :-1] * (1 / (piece[:, -1:] + 1e-6)))
+        pieces = (take_rows(lead, first, size + 2 * _HEAD_MARGIN, axis=2) for lead in leads)
+        sums = reduce(lax.add, pieces)
+        return _read_heads(layers, in_one_piece(lax.mul, sums[:, :-1], 1 / (sums[:, -1:] + 1e-6)))
 
-    by_frame, by_cell = map_tiles(
-        tile, count, size, (room - 2 * _HEAD_MARGIN) // size * size, axis=-1
-    )
+    capacity = (room - 2 * _HEAD_MARGIN) // size * size
+    by_frame, by_cell = map_tiles(tile, count, size, capacity, axis=-1)
     return by_frame, by_cell
-
-
-def empty_sums(points: int) -> Array:
-    """What `add_lead` adds the first lead of this many points to. They begin a margin early."""
-    cells = points // (CELL * FRAME)
-    lead, heads = _tiles(cells)
-    room = _round_up(_round_up(cells, heads) + 2 * _HEAD_MARGIN, lead)
-    return jax.device_put(np.zeros((CELL, WIDTH + 1, room), np.float32))
 
 
 def _encode(layers: Layers, inputs: Array, levels: Array) -> tuple[Array, Array, Array]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from jax import Array
@@ -12,17 +11,14 @@ from hthroughput.kernels.encoder import (
     CELL_OUTPUTS,
     FRAME_OUTPUTS,
     Layers,
-    add_lead,
-    empty_sums,
-    read_sums,
+    encode_lead,
+    read_leads,
 )
 from hthroughput.kernels.frames import CELL, FRAME, FRAMES_PER_SECOND
 from hthroughput.kernels.tiles import pad_to
 from hthroughput.signal.blocks import Block
 
 Floats = NDArray[np.float32]
-
-_empty_sums = cache(empty_sums)
 
 
 @dataclass(frozen=True)
@@ -54,13 +50,12 @@ def recorded_frames(block: Block) -> NDArray[np.bool_]:
 
 def encode_leads(layers: Layers, signals: Sequence[Array], present: NDArray[np.bool_]) -> Encoding:
     """Encode as many frames of each signal as `present` has."""
-    cells, sums = present.shape[1] // CELL, _empty_sums(len(signals[0]))
-    count, leads = np.int32(cells), []
-    for signal, recorded in zip(signals, present, strict=True):
-        sums, own = add_lead(layers, sums, signal, pad_to(recorded, len(signal) // FRAME), count)
-        leads.append(own)
-    by_frame, by_cell = (np.asarray(x)[..., :cells] for x in read_sums(layers, sums, count))
-    by_lead = np.array([np.asarray(own)[:, :cells] for own in leads])
+    cells = present.shape[1] // CELL
+    count, masks = np.int32(cells), (pad_to(lead, len(signals[0]) // FRAME) for lead in present)
+    leads = [encode_lead(layers, *lead, count) for lead in zip(signals, masks, strict=True)]
+    heads = read_leads(layers, [trusted for trusted, _ in leads], count)
+    by_frame, by_cell = (np.asarray(outputs)[..., :cells] for outputs in heads)
+    by_lead = np.array([np.asarray(own)[:, :cells] for _, own in leads])
     return Encoding(
         dict(zip(FRAME_OUTPUTS, _in_time(by_frame.swapaxes(0, 1)), strict=True)),
         dict(zip(CELL_OUTPUTS, by_cell, strict=True)),
