@@ -39,6 +39,12 @@ def test_a_shifted_shape_is_the_same_and_a_wider_or_inverted_one_is_not():
     assert lags[2] - lags[0] == 4
 
 
+def test_rounding_does_not_number_shapes_that_are_equally_common():
+    beats = np.array([[bell()], [-bell()], [bell(width=9)], [-bell(width=9)]])
+    for noise in np.random.default_rng(0).normal(0, 1e-6, (20, *beats.shape)):
+        assert group(*(beats + noise)).group.tolist() == [0, 1, 2, 3]
+
+
 def test_a_lead_has_a_say_only_where_it_is_usable():
     beats = [bell(), bell()], [bell(), bell()], [bell(), -bell()]
     assert group(*beats).group.tolist() == [0, 0, 1]

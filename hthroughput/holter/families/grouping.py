@@ -13,7 +13,7 @@ from hthroughput.holter.families.shapes import Index, Shapes
 ALIKE, AKIN = 0.05, 0.2
 # A lead counts as if it had at least this share of the largest lead's energy.
 _LEAST_ENERGY = 0.1
-_CANDIDATES = 24
+_CANDIDATES, _STEPS = 24, 1000
 # The beats in the median of a group, and the groups in that of a family.
 _MEMBERS = 11
 
@@ -84,7 +84,9 @@ def _choose_leaders(candidates: Shapes, mass: NDArray[Any], most: int) -> list[i
     alike = distances < ALIKE
     taken = np.zeros(len(candidates), bool)
     leaders: list[int] = []
-    for number in np.argsort(np.minimum(distances, ALIKE) @ mass, kind="stable").tolist():
+    # In whole steps, so that a tie goes to the first and not to the one that rounding favours.
+    scores = np.rint(np.minimum(distances, ALIKE) * _STEPS) @ mass
+    for number in np.argsort(scores, kind="stable").tolist():
         if not taken[number] and len(leaders) < most:
             leaders.append(number)
             taken |= alike[number]

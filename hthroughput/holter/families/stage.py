@@ -113,7 +113,7 @@ def _conclude(inputs: RecordInputs) -> Families:
 
 FAMILIES: Stage[Groups, Families] = Stage(
     "families",
-    revision=1,
+    revision=2,
     measure=Step(_measure, Groups, measures=(DETECTION, QUALITY)),
     conclude=Step(_conclude, Families, conclusions=(BEATS,)),
     enabled=lambda settings: settings.families.enabled,
