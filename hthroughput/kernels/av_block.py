@@ -11,19 +11,19 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.layers import Weights
-from hthroughput.kernels.like_beats import FS
-from hthroughput.kernels.rows import Leads, map_rows
-from hthroughput.kernels.tiles import in_one_piece
-from hthroughput.kernels.wave_layers import (
+from hthroughput.kernels.layers import (
     Columns,
     Fitted,
+    Weights,
     compress,
     dense,
     rectified,
     slopes,
     turned,
 )
+from hthroughput.kernels.like_beats import FS
+from hthroughput.kernels.rows import Leads, map_rows
+from hthroughput.kernels.tiles import in_one_piece
 from hthroughput.kernels.windows import cut
 
 # A window's seconds, of which the network reads every `STEP`-th point, `FRAME` of those at a time.

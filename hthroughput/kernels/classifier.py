@@ -24,9 +24,8 @@ from hthroughput.kernels.kinship import (
     find_neighbours,
     own,
 )
-from hthroughput.kernels.layers import Weights
+from hthroughput.kernels.layers import Fitted, Weights, dense, rectified, rectify, turned, with_bias
 from hthroughput.kernels.tiles import join, map_tiles, take_rows
-from hthroughput.kernels.wave_layers import Fitted, dense, rectified, rectify, turned, with_bias
 
 CODE = 32
 # The rows of `context`, which all leads share. The first are the `TRAITS`.

@@ -15,7 +15,7 @@ from hthroughput.kernels.tiles import whole_blocks
 Cache = Callable[[str, Callable[[], Compiled]], Compiled]
 
 _RELEASE = tuple(map(int, re.findall(r"\d+", jax.__version__)[:2]))
-_CPU_OPTIONS = {
+CPU_OPTIONS = {
     # Unasked, XLA uses half the width of an AVX-512 processor.
     "xla_cpu_prefer_vector_width": 512,
     # A tile is too small to share among threads, and a worker has one core to compile on.
@@ -26,17 +26,16 @@ _CPU_OPTIONS = {
 }
 
 
-def jit_kernel(*static: str, intricate: bool = False) -> Callable[[Callable[..., Any]], Any]:
+def jit_kernel(*static: str) -> Callable[[Callable[..., Any]], Any]:
     """`jax.jit` with these static arguments, for a kernel that no other transformation wraps.
 
-    JAX 0.10 still has XLA's older CPU code generator. It compiles in under half the time, and its
-    code is as quick unless the kernel is `intricate`: it scatters, scans, or broadcasts through a
-    reshape.
+    JAX 0.10 still has XLA's older CPU code generator. It compiles in under half the time, and
+    the kernels are written so that its code is as quick.
     """
     # JAX rejects an unknown option, so each goes only to the releases that are known to have it.
-    options = _CPU_OPTIONS if _RELEASE <= (0, 12) else {}
+    options = CPU_OPTIONS if _RELEASE <= (0, 12) else {}
     if _RELEASE == (0, 10):
-        options = options | {"xla_cpu_use_fusion_emitters": intricate}
+        options = options | {"xla_cpu_use_fusion_emitters": False}
     return lambda function: Kernel(function, static, options)
 
 

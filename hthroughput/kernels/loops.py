@@ -15,10 +15,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from hthroughput.kernels.compiling import _CPU_OPTIONS, Kernel
+from hthroughput.kernels.compiling import CPU_OPTIONS, Kernel
 from hthroughput.kernels.tiles import in_one_piece, map_tiles, put_rows, take_rows
 
-_OPTIONS = _CPU_OPTIONS | {
+_OPTIONS = CPU_OPTIONS | {
     # The library and the first pass would cut a reduction off from its terms. The second pass
     # would make a loop carry, in memory, every number that it does not change.
     "xla_cpu_experimental_ynn_fusion_type": "",

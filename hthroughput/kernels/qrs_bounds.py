@@ -13,7 +13,18 @@ from jaxtyping import Array, Float, Int
 from numpy.typing import NDArray
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.layers import Weights
+from hthroughput.kernels.layers import (
+    Columns,
+    Fitted,
+    Weights,
+    compress,
+    dense,
+    lead_shares,
+    lead_sum,
+    moments,
+    slopes,
+    turned,
+)
 from hthroughput.kernels.like_beats import (
     CORE_AFTER,
     CORE_BEFORE,
@@ -24,17 +35,6 @@ from hthroughput.kernels.like_beats import (
 )
 from hthroughput.kernels.rows import Leads, each, excerpt, map_rows
 from hthroughput.kernels.tiles import in_one_piece
-from hthroughput.kernels.wave_layers import (
-    Columns,
-    Fitted,
-    compress,
-    dense,
-    lead_shares,
-    lead_sum,
-    moments,
-    slopes,
-    turned,
-)
 
 # A snippet's points at 250 Hz, the point at which its beat lies, and those that hold the complex.
 POINTS = 104

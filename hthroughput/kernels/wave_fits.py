@@ -7,10 +7,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from hthroughput.kernels.layers import rectify
 from hthroughput.kernels.loops import parts
 from hthroughput.kernels.rows import Leads, each, excerpt
 from hthroughput.kernels.tiles import in_one_piece, join, repeat, take_rows
-from hthroughput.kernels.wave_layers import rectify
 
 # A wave is read in pieces of this many points.
 _PIECE = 32

@@ -10,13 +10,10 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from hthroughput.kernels.compiling import jit_kernel
-from hthroughput.kernels.layers import Weights
-from hthroughput.kernels.like_beats import CORE_AFTER, CORE_BEFORE, average_groups, upright
-from hthroughput.kernels.rows import Leads, map_rows
-from hthroughput.kernels.wave_fits import fit_beats
-from hthroughput.kernels.wave_layers import (
+from hthroughput.kernels.layers import (
     Columns,
     Fitted,
+    Weights,
     compress,
     dense,
     lead_shares,
@@ -25,6 +22,9 @@ from hthroughput.kernels.wave_layers import (
     slopes,
     turned,
 )
+from hthroughput.kernels.like_beats import CORE_AFTER, CORE_BEFORE, average_groups, upright
+from hthroughput.kernels.rows import Leads, map_rows
+from hthroughput.kernels.wave_fits import fit_beats
 
 # A snippet's points at 250 Hz, and the point at which its beat lies. The network reads every other.
 POINTS, BEAT, STEP = 320, 112, 2

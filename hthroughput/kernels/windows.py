@@ -55,15 +55,3 @@ def zero_from(
     return jnp.pad(
         jnp.where(jnp.arange(len(signal)) < length, signal, 0), (0, capacity - len(signal))
     )
-
-
-def hold_ends(
-    signal: Float[Array, " n"], length: Int[Array, ""], before: int, after: int
-) -> Float[Array, " _"]:
-    """`length` points of a signal, with its first value before them and its last after.
-
-    Slices of this are much quicker, and quicker to compile, than looking up clipped positions.
-    """
-    last = signal[length - 1]
-    held = jnp.where(jnp.arange(len(signal)) < length, signal, last)
-    return jnp.concatenate([jnp.full(before, signal[0]), held, jnp.full(after, last)])

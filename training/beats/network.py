@@ -25,7 +25,7 @@ from hthroughput.kernels.frames import (
     SLOPE_GAIN,
     frame_filters,
 )
-from hthroughput.kernels.layers import Weights, dense
+from hthroughput.kernels.layers import Weights
 
 LAYERS = {
     "strokes": (3, 2 * SAMPLES + 3, 48),
@@ -106,13 +106,13 @@ def encode(
     """A lead's features and the trust in them by frame, and by cell its log odds of being noisy."""
     x = jax.nn.relu(_convolve(weights, "strokes", inputs))
     x = jax.nn.relu(_convolve(weights, "waves", x))
-    setting = jax.nn.relu(dense(weights, "setting", jnp.concatenate([*_pool(x), levels], axis=2)))
+    setting = jax.nn.relu(_dense(weights, "setting", jnp.concatenate([*_pool(x), levels], axis=2)))
     setting += jax.nn.relu(_convolve(weights, "surroundings", setting))
-    gain, bias = jnp.split(dense(weights, "tuning", setting)[:, :, None], 2, axis=3)
+    gain, bias = jnp.split(_dense(weights, "tuning", setting)[:, :, None], 2, axis=3)
     y = _convolve(weights, "complexes", x) + x
     y = (y.reshape(len(x), -1, CELL, WIDTH) * (1 + gain) + bias).reshape(x.shape)
     trust = inputs[..., -1] * jnp.exp(4 * jnp.tanh(y[..., 0] / 2))
-    return jax.nn.relu(y), trust, dense(weights, "noisy", setting)[..., 0]
+    return jax.nn.relu(y), trust, _dense(weights, "noisy", setting)[..., 0]
 
 
 def read_heads(
@@ -123,13 +123,13 @@ def read_heads(
     All are log odds but the pointer, which is the frames from a frame's middle to its beat.
     """
     by_cell = features.reshape(len(features), -1, CELL * WIDTH)
-    cells = dense(weights, "cells", jnp.concatenate([by_cell, *_pool(features)], axis=2))
+    cells = _dense(weights, "cells", jnp.concatenate([by_cell, *_pool(features)], axis=2))
     cells = jax.nn.relu(cells)
     for dilation in DILATIONS:
         cells += jax.nn.relu(_convolve(weights, f"context{dilation}", cells, dilation))
-    expected = dense(weights, "expected", cells).reshape(features.shape)
+    expected = _dense(weights, "expected", cells).reshape(features.shape)
     verdict = jax.nn.relu(_convolve(weights, "verdict", features) + expected)
-    return dense(weights, "frame_outputs", verdict), dense(weights, "cell_outputs", cells)
+    return _dense(weights, "frame_outputs", verdict), _dense(weights, "cell_outputs", cells)
 
 
 def _pool(x: Array) -> tuple[Array, Array]:
@@ -149,6 +149,11 @@ def _smooth(values: Array, taps: tuple[int, ...]) -> Array:
 def _extreme(values: Array, width: int, operation: Callable[..., Array]) -> Array:
     start = -np.inf if operation is lax.max else np.inf
     return lax.reduce_window(values, start, operation, (1, width), (1, 1), "SAME")
+
+
+def _dense(weights: Weights, name: str, x: Array) -> Array:
+    """A fully connected layer, with `w` of shape (inputs, outputs)."""
+    return x @ weights[f"{name}.w"] + weights[f"{name}.b"][None, None]
 
 
 def _convolve(weights: Weights, name: str, x: Array, dilation: int = 1) -> Array:

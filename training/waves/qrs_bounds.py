@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hthroughput.kernels.layers import moments
 from hthroughput.kernels.like_beats import upright
 from hthroughput.kernels.qrs_bounds import COMPLEX, LAYERS, TIMES, arrange, judge_points
-from hthroughput.kernels.wave_layers import moments
 from training.fitting import Model, initial_weights, minimise, run_script
 from training.waves.qrs_examples import draw_examples
 from training.waves.records import in_batches

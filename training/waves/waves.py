@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from hthroughput.kernels.layers import moments
 from hthroughput.kernels.like_beats import upright
-from hthroughput.kernels.wave_layers import moments
 from hthroughput.kernels.waves import COMPLEX, LAYERS, MARKS, PLACE, TIMES, arrange, judge_waves
 from training.fitting import Model, initial_weights, minimise, run_script
 from training.waves.records import in_batches
