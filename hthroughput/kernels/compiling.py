@@ -26,16 +26,16 @@ CPU_OPTIONS = {
 }
 
 
-def jit_kernel(*static: str) -> Callable[[Callable[..., Any]], Any]:
+def jit_kernel(*static: str, intricate: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """`jax.jit` with these static arguments, for a kernel that no other transformation wraps.
 
-    JAX 0.10 still has XLA's older CPU code generator. It compiles in under half the time, and
-    the kernels are written so that its code is as quick.
+    JAX 0.10 still has XLA's older CPU code generator. It compiles in under half the time, and its
+    code is as quick unless the kernel is `intricate`, as the step of a fit is.
     """
     # JAX rejects an unknown option, so each goes only to the releases that are known to have it.
     options = CPU_OPTIONS if _RELEASE <= (0, 12) else {}
     if _RELEASE == (0, 10):
-        options = options | {"xla_cpu_use_fusion_emitters": False}
+        options = options | {"xla_cpu_use_fusion_emitters": intricate}
     return lambda function: Kernel(function, static, options)
 
 

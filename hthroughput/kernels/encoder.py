@@ -58,7 +58,7 @@ def arrange(weights: Mapping[str, Floats]) -> dict[str, tuple[Floats, Floats]]:
     frames, highest, mean = np.split(w["cells"], [CELL * WIDTH, (CELL + 1) * WIDTH], axis=1)
     w["cells"] = np.hstack([frames + np.tile(mean / CELL, (CELL, 1)), highest])
 
-    matrices = {name: np.vstack(taps.swapaxes(1, 2)) for name, taps in w.items()}
+    matrices = {name: taps.swapaxes(1, 2).reshape(-1, taps.shape[1]) for name, taps in w.items()}
     matrices["frame_outputs"] = np.tile(matrices["frame_outputs"], (CELL, 1, 1))
     for name in ("strokes", "waves", "complexes", "verdict"):
         matrices[name] = np.einsum("pt,tio->poi", _powers(3), w[name])

@@ -45,7 +45,7 @@ def portray(
     smooth = _smooth(points)
     present = present[:, None]
     weighted = jnp.concatenate([smooth[:, -1:] * trim(present, 1), trim(present, 1)], axis=1)
-    sums = sum(tap * frames for tap, frames in zip(BASELINE, _around(weighted, 5), strict=True))
+    sums = reduce(jnp.add, map(jnp.multiply, BASELINE, _around(weighted, len(BASELINE) // 2)))
     baseline = sums[:, :1] / (sums[:, 1:] + 1e-9)
     earlier, _, later = _around(baseline, 1)
     tilt = (later - earlier) * reduce(lax.min, _around(trim(present, 2), 1)) / 2

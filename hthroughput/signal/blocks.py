@@ -135,7 +135,7 @@ class Trace:
         lines. Each band is computed once.
         """
         if band and band not in self._bands:
-            self._bands |= self._device.bands(band)
+            self._bands.update(self._device.bands(band).items())
         return self._bands[band]
 
     def band(self, band: Band | None) -> Signal:
