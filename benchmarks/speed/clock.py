@@ -8,9 +8,9 @@ from typing import Any
 from unittest.mock import patch
 
 import jax
+from jax.stages import Compiled
 
 from hthroughput.holter.schedule import in_order
-from hthroughput.kernels.compiling import Kernel
 
 
 class Clock:
@@ -40,16 +40,17 @@ class Clock:
     @contextmanager
     def watching(self, functions: dict[str, list[tuple[Any, str]]]) -> Iterator[None]:
         """Time every kernel, every stage's steps, and these attributes of these owners."""
-        call = Kernel.__call__
+        # Not `Kernel`'s call: finding the compiled code is the host's work.
+        call = Compiled.__call__
 
-        def timed(kernel: Kernel, *arguments: Any, **named: Any) -> Any:
+        def timed(kernel: Compiled, *arguments: Any, **named: Any) -> Any:
             began = time.process_time()
             result = jax.block_until_ready(call(kernel, *arguments, **named))
             self.in_kernels[self._running[-1]] += time.process_time() - began
             return result
 
         with ExitStack() as patches:
-            patches.enter_context(patch.object(Kernel, "__call__", timed))
+            patches.enter_context(patch.object(Compiled, "__call__", timed))
             for stage in in_order():
                 for step in stage.steps:
                     patches.enter_context(

@@ -1,10 +1,8 @@
 """A day in one warm process: CPU time by stage, and what a GPU could make of it."""
 
-import os
 import tempfile
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from benchmarks.accuracy.markdown import table
 from benchmarks.long_records import DAY_SECONDS, join_record
@@ -15,6 +13,7 @@ from hthroughput.batch.job import Done, Todo
 from hthroughput.batch.resume import Request
 from hthroughput.holter import pipeline
 from hthroughput.holter.schedule import SUMMARY, sign
+from hthroughput.kernels.tiles import running_in
 from hthroughput.readers import sources
 from hthroughput.settings import Settings
 from hthroughput.signal.blocks import Trace
@@ -60,7 +59,7 @@ def stages(data: Path, work: Path, _repeats: int) -> str:
         analyse_here([day])
     with clock.watching(AROUND_STAGES):
         analyse_here([day])
-    with patch.dict(os.environ, HTHROUGHPUT_KERNELS="blocks"):
+    with running_in("blocks"):
         stalling = sum(bool(stalls(*call)) for call in traffic.calls.items())
 
     spent = {name: (own / 2, clock.in_kernels[name] / 2) for name, own in clock.seconds.items()}

@@ -8,13 +8,16 @@ ways to work through them:
 - In whole blocks, on an accelerator, where every turn of such a loop and every conditional makes
   the host wait for the device. All tiles run side by side, whatever the count.
 
-HTHROUGHPUT_KERNELS=tiles or blocks overrides the choice.
+HTHROUGHPUT_KERNELS=tiles or blocks overrides the choice for a process.
 """
 
+import ctypes
 import math
 import os
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -26,12 +29,30 @@ from jaxtyping import Array, Bool, Int
 from numpy.typing import DTypeLike, NDArray
 
 _ALIGNMENT = 64
+_WAY = ContextVar("way", default="")
 
 
 def whole_blocks() -> bool:
     """Whether kernels that are traced now run over whole blocks, and not in tiles."""
-    way = os.environ.get("HTHROUGHPUT_KERNELS")
-    return way == "blocks" if way in ("tiles", "blocks") else jax.default_backend() != "cpu"
+    return (_WAY.get() or _usual_way()) == "blocks"
+
+
+@contextmanager
+def running_in(way: str) -> Iterator[None]:
+    """Run this thread's kernels in "tiles" or in "blocks", whatever the device."""
+    token = _WAY.set(way)
+    try:
+        yield
+    finally:
+        _WAY.reset(token)
+
+
+@cache
+def _usual_way() -> str:
+    way = os.environ.get("HTHROUGHPUT_KERNELS", "")
+    if way in ("tiles", "blocks"):
+        return way
+    return "tiles" if jax.default_backend() == "cpu" else "blocks"
 
 
 def map_tiles(
@@ -138,8 +159,8 @@ def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """An unfilled array that JAX can use without a copy."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _ALIGNMENT, np.uint8)
-    skip = -raw.ctypes.data % _ALIGNMENT
-    return raw[skip : skip + size].view(dtype).reshape(shape)
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _ALIGNMENT
+    return np.ndarray(shape, dtype, raw, skip)
 
 
 def pad_to(values: NDArray[Any], capacity: int, before: int = 0) -> NDArray[Any]:

@@ -58,7 +58,8 @@ class Windows:
     def mask(self, trace: Trace, values: Any) -> NDArray[np.int16]:
         """A kernel's counts for these windows, with -1 where a window is undefined."""
         counts = np.asarray(values)[: self.count].astype(np.int16)
-        counts[~whole(trace, self.starts, self.starts + self.length)] = -1
+        if len(trace.gap_spans):
+            counts[~whole(trace, self.starts, self.starts + self.length)] = -1
         return counts
 
 

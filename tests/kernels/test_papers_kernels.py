@@ -4,9 +4,7 @@ Samples are small whole numbers with a power-of-two range, so that scaling them 
 and the comparison can be exact too.
 """
 
-import os
 from functools import partial
-from unittest.mock import patch
 
 import jax
 import numpy as np
@@ -18,6 +16,7 @@ from hthroughput.kernels import boxes, complexity, embedding, histograms, trough
 from hthroughput.kernels.lines import line_pixel_counts
 from hthroughput.kernels.peaks import Rule, keep_peaks
 from hthroughput.kernels.pixels import Portraits, pixel_counts
+from hthroughput.kernels.tiles import running_in
 from hthroughput.methods import cm_sht, der_euc, index_j
 from hthroughput.settings import DerEucSettings, IndexJSettings
 from tests import plain
@@ -26,10 +25,6 @@ seeds = st.integers(0, 2**32 - 1)
 WAYS = ["tiles", "blocks"]
 ZERO = np.array(0, np.int32)
 ONE = np.array(1, np.int32)
-
-
-def running(way):
-    return patch.dict(os.environ, HTHROUGHPUT_KERNELS=way)
 
 
 def wave(seed, length):
@@ -58,7 +53,7 @@ def test_difference_counts_of_sliding_windows(way, length, step, seed):
     signal[::300] = 512
     signal[1000] = 1024
     matrices = [plain.phase_space_matrix(signal[k * step :][:length]).ravel() for k in range(21)]
-    with running(way):
+    with running_in(way):
         filled, different, last = histograms.difference_counts(
             signal, ZERO, np.array(21, np.int32), matrices[3].astype(np.int32), length, step, 50, 40
         )
@@ -147,7 +142,7 @@ def test_pixel_counts_as_the_scale_comes_and_goes(way, lines, seed):
     edges = np.cumsum(rng.choice([2, 9, 70, 130, 262], 13)).astype(np.int32)
     signal[edges], signal[edges + 1] = -256, rng.choice([256, 256, 768], len(edges))
     kernel = line_pixel_counts if lines else pixel_counts
-    with running(way):
+    with running_in(way):
         found = kernel(signal, edges, np.array(10, np.int32), Portraits(3, 500, 5, 64))
     assert found.tolist() == [
         plain.black_boxes(signal[a:b], pixels=64, lines=lines) if b - a <= 500 else 0
@@ -161,7 +156,7 @@ def test_pixel_counts_as_the_scale_comes_and_goes(way, lines, seed):
 def test_kept_peaks_hold_the_r_points_and_bound_the_rest(way, seed):
     x = wave(seed, 40_000)
     places, guess = np.array([1, 2500, 0], np.int32), np.array([0.1, 0.8], np.float32)
-    with running(way):
+    with running_in(way):
         kept, learnt = keep_peaks(x, places, guess, Rule(1250, 5, 0.8, 0.25, 128))
     assert learnt == x[:1250].max()
     used = ~np.isnan(kept.floor)

@@ -12,7 +12,7 @@ import hthroughput.kernels
 from benchmarks.speed.traffic import Traffic, stalls
 from hthroughput.holter.pipeline import analyse_recording
 from hthroughput.kernels.compiling import Kernel, jit_kernel
-from hthroughput.kernels.tiles import repeat, unfused
+from hthroughput.kernels.tiles import repeat, running_in, unfused
 from hthroughput.readers.array import from_array
 from hthroughput.settings import Settings
 from hthroughput.synthetic import generate
@@ -46,8 +46,9 @@ def calls():
 
 
 @pytest.fixture
-def in_blocks(calls, monkeypatch):
-    monkeypatch.setenv("HTHROUGHPUT_KERNELS", "blocks")
+def in_blocks(calls):
+    with running_in("blocks"):
+        yield
 
 
 @pytest.mark.parametrize("name", KERNELS)
@@ -82,10 +83,10 @@ def test_a_cpu_draws_in_one_function_and_never_copies_the_image(calls, name):
     assert not re.search(r"u32\[\d{4,}\]\S* copy\(", program)
 
 
-def test_whole_blocks_give_what_tiles_give(monkeypatch):
+def test_whole_blocks_give_what_tiles_give():
     in_tiles = analyse(SCRIPT, fs=360).arrays
-    monkeypatch.setenv("HTHROUGHPUT_KERNELS", "blocks")
-    in_blocks = analyse(SCRIPT, fs=360).arrays
+    with running_in("blocks"):
+        in_blocks = analyse(SCRIPT, fs=360).arrays
     assert in_blocks.keys() == in_tiles.keys()
     for name, values in in_tiles.items():
         if values.dtype.kind == "f":

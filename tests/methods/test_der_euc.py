@@ -3,6 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from hthroughput.kernels.tiles import running_in
 from hthroughput.methods import der_euc
 from tests import plain
 from tests.methods.running import only, pulses, run_methods
@@ -40,12 +41,12 @@ def test_a_guess_that_leaves_out_r_points_cannot_change_them(monkeypatch):
 
 
 @pytest.mark.parametrize("way", ["tiles", "blocks"])
-def test_a_staircase_of_peaks_walks_the_threshold_down(monkeypatch, way):
-    monkeypatch.setenv("HTHROUGHPUT_KERNELS", way)
+def test_a_staircase_of_peaks_walks_the_threshold_down(way):
     lead, beats = pulses(2100)
     for step in range(30):
         lead[beats[2400] + 22 + 5 * step :][:3] = np.array([0.5, 1, 0.5]) * 0.96**step
-    arrays, _ = run_methods(lead, tables=only("der_euc"))
+    with running_in(way):
+        arrays, _ = run_methods(lead, tables=only("der_euc"))
     assert len(arrays["der_euc_r"]) > len(beats) + 10
     assert arrays["der_euc_r"].tolist() == printed_peaks(lead)
 

@@ -29,7 +29,7 @@ def find_candidates(encoding: Encoding) -> tuple[Points, Logits]:
     points = np.add.reduceat(votes * weight, firsts) / np.add.reduceat(weight, firsts)
     logit = np.maximum.reduceat(logit, firsts)
     inside = (points >= 0) & (points < len(recorded) * FRAME - 1)
-    inside[inside] = recorded[(points[inside] // FRAME).astype(np.intp)]
+    inside[inside] = recorded[points[inside].astype(np.intp) // FRAME]
     points, logit = points[inside], logit[inside]
     stay = without_rivals(points, logit, _REFRACTORY)
     return points[stay], logit[stay]

@@ -29,9 +29,7 @@ def read_block(block: Block, models: str) -> Readings:
         load_weights("encoder", models, encoder.arrange), signals, recorded_frames(block)
     )
     rough, logit = find_candidates(encoding)
-    tall = (
-        encoding.height.max(axis=0)[(rough // (FRAME * CELL)).astype(np.intp)] > _LEAST_MILLIVOLTS
-    )
+    tall = encoding.height.max(axis=0)[rough.astype(np.intp) // (FRAME * CELL)] > _LEAST_MILLIVOLTS
     rough, logit = rough[tall], logit[tall]
     outputs, position = (
         np.zeros((len(TYPES) + len(RHYTHMS) + 1, len(rough)), np.float32),
@@ -39,7 +37,7 @@ def read_block(block: Block, models: str) -> Readings:
     )
     if len(rough):
         outputs, extremes = classify(block, encoding, rough, logit, models)
-        trust = encoding.trust[:, (rough // FRAME).astype(np.intp)]
+        trust = encoding.trust[:, rough.astype(np.intp) // FRAME]
         position = (position + choose_peaks(extremes, trust)).clip(0, block.length - 1)
     types, rhythms = _softmax(outputs[: len(TYPES)]), _softmax(outputs[len(TYPES) : -1])
     real = 1 - types[:, -1]
@@ -67,6 +65,6 @@ def _count_missed(encoding: Encoding, beats: NDArray[np.float64]) -> Floats:
     """How many beats the encoder expects between each beat and the one before."""
     chance = 1 / (1 + np.exp(-encoding.frames["beat"].clip(-30, 30)))
     chance[~encoding.trust.any(axis=0)] = 1
-    frames = (beats // FRAME).astype(np.intp)
+    frames = beats.astype(np.intp) // FRAME
     chance[np.clip(frames[:, None] + np.arange(-_VOTERS, _VOTERS + 1), 0, len(chance) - 1)] = 0
     return np.diff(np.cumsum(chance, dtype=np.float64)[frames], prepend=0).astype(np.float32)

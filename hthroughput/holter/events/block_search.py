@@ -56,7 +56,7 @@ def _longest_intervals(block: Block, positions: Points, usable: Mask) -> Points:
     beside = np.minimum(np.append(intervals, np.inf)[1:], np.append(np.inf, intervals)[:-1])
     roomy = intervals >= np.clip(_SUDDEN * beside, _SUDDEN_SECONDS, _SLOW_SECONDS)
     lost = np.append(0, np.cumsum(~usable.any(axis=0)))
-    seconds = (positions // FS).astype(np.intp).clip(0, block.seconds - 1)
+    seconds = (positions.astype(np.intp) // FS).clip(0, block.seconds - 1)
     roomy &= lost[seconds[1:] + 1] == lost[seconds[:-1]]
     middles = (seconds[:-1] + seconds[1:]) // 2
     np.maximum.at(longest, middles[roomy] // _HOP, intervals[roomy])

@@ -21,7 +21,7 @@ _RECURRENCE_BEATS = 12
 
 def describe_context(encoding: Encoding, points: Points, logit: Floats) -> Floats:
     """(features, beats) that all leads share."""
-    frame = (points // FRAME).astype(np.intp)
+    frame = points.astype(np.intp) // FRAME
     cells = {name: values[frame // CELL] for name, values in encoding.cells.items()}
     verdicts = [
         encoding.frames["ectopic"][frame],
@@ -33,7 +33,7 @@ def describe_context(encoding: Encoding, points: Points, logit: Floats) -> Float
 
 def describe_leads(encoding: Encoding, points: Points) -> tuple[Floats, NDArray[np.int32]]:
     """(leads, features, beats) of each lead's own state, and 1 where it records the beat."""
-    frame = (points // FRAME).astype(np.intp)
+    frame = points.astype(np.intp) // FRAME
     trust, recorded = encoding.trust[:, frame], np.pad(encoding.trust > 0, ((0, 0), (2, 2)))
     state = [
         np.log(trust / (trust.max(axis=0) + 1e-9) + 0.02) / 2,
