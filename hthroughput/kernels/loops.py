@@ -5,6 +5,7 @@ one function a turn of a loop costs about what it would in C, and a sum takes it
 from the arithmetic before it. Such a function cannot scatter, sort or multiply matrices.
 """
 
+import inspect
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -34,10 +35,15 @@ def loop_kernel(*static: str) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Kernel:
         @wraps(function)
         def joined(*arguments: Any) -> Any:
-            # XLA aborts if it drops the only use of an operand, as it may for a slice's start.
-            numbers = [x for x in arguments if getattr(x, "shape", None) == ()]
-            found = in_one_piece(lambda: (function(*arguments), sum(numbers, jnp.int32(1))))
-            return lax.optimization_barrier(found)[0]
+            named = dict(zip(inspect.signature(function).parameters, arguments, strict=True))
+            fixed = {name: named.pop(name) for name in static}
+
+            def piece(arrays: dict[str, Any]) -> Any:
+                # XLA may drop the only use of a number, as of a slice's start.
+                numbers = [x for x in arrays.values() if getattr(x, "shape", None) == ()]
+                return function(**arrays, **fixed), sum(numbers, jnp.int32(1))
+
+            return lax.optimization_barrier(in_one_piece(piece, named))[0]
 
         return Kernel(joined, static, _OPTIONS)
 

@@ -129,8 +129,9 @@ def in_one_piece(stage: Callable[..., Any], *operands: Any) -> Any:
     """`stage(*operands)` as one machine function, for loops whose turns do little.
 
     XLA's CPU runtime otherwise starts each operation of each turn by itself. The stage must hold no
-    matrix product, large reduction, scatter or sort, since those call a library. It must use
-    every operand, or XLA aborts.
+    matrix product, large reduction, scatter or sort, since those call a library. XLA aborts
+    if an operand is left unused, as a large constant is once XLA has copied it in. JAX makes
+    operands of the stage's constants if it also closes over a traced array, so pass those.
     """
     if whole_blocks():
         return stage(*operands)
@@ -159,7 +160,7 @@ def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """An unfilled array that JAX can use without a copy."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _ALIGNMENT, np.uint8)
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _ALIGNMENT
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _ALIGNMENT
     return np.ndarray(shape, dtype, raw, skip)
 
 

@@ -62,6 +62,17 @@ def test_difference_counts_of_sliding_windows(way, length, step, seed):
     np.testing.assert_array_equal(last, matrices[-1])
 
 
+def test_a_long_step_with_its_large_constants_compiles():
+    """XLA aborts the process if such constants become operands of a loop kernel."""
+    signal, reference = wave(0, 10_000), np.zeros(1600, np.int32)
+    signal[::300] = 512
+    filled, _, _ = histograms.difference_counts(
+        signal, ZERO, np.array(3, np.int32), reference, 1750, 2500, 50, 40
+    )
+    windows = [signal[start:][:1750] for start in (0, 2500, 5000)]
+    assert filled[:3].tolist() == [np.count_nonzero(plain.phase_space_matrix(w)) for w in windows]
+
+
 @given(seeds)
 def test_box_counts(seed):
     window = wave(seed, 1250)
