@@ -59,6 +59,7 @@ def main() -> None:
         parser.error(f"unknown section {', '.join(unknown)}")
     # An installed package has its bytecode, as the peers do. A checkout may not.
     compileall.compile_dir(Path(commands.__file__).parents[2] / "hthroughput", quiet=1)
+    arguments.work.mkdir(parents=True, exist_ok=True)
     inputs = (data_folder(), arguments.work.absolute(), arguments.repeats)
 
     for name in (*(arguments.sections or known), "machine"):
