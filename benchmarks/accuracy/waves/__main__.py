@@ -26,7 +26,8 @@ def main() -> None:
     use_compile_cache()
     parts = []
     for name in arguments.only or _SECTIONS:
-        if name == "bounds":
+        # The others read qtdb, whose records are analysed with their fold's models.
+        if name != "st":
             _fit_missing_folds()
         parts += _SECTIONS[name]()
         print(f"Measured {name}; {time.process_time():.0f} CPU s so far", file=sys.stderr)
